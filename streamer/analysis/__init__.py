@@ -1,0 +1,1 @@
+"""From samples to messages: grids, filters, quality, innervation zone, alignment and fatigue. No I/O."""

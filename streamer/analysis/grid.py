@@ -1,0 +1,37 @@
+"""Where each electrode of a grid lies, and which channel of the source it is."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A grid in its final orientation: a column runs along the fibres.
+
+    The analysis holds a grid's signals as places x samples, column after column, so that
+    `signals.reshape(n_columns, n_rows, -1)` is the grid. Empty places hold zeros.
+    """
+
+    name: str
+    ied_mm: float
+    columns: tuple[tuple[int, ...], ...]
+    """Channels of the source, from 1; 0 where there is no electrode. All columns are equally long."""
+    exclude: tuple[int, ...] = ()
+    """Channels that the configuration leaves out."""
+    model: str | None = None
+
+    @property
+    def n_rows(self) -> int:
+        return len(self.columns[0])
+
+    @property
+    def n_columns(self) -> int:
+        return len(self.columns)
+
+    @cached_property
+    def channels(self) -> NDArray[np.intp]:
+        """`columns` as an array, columns x rows."""
+        return np.array(self.columns, dtype=np.intp)

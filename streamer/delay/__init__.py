@@ -1,0 +1,1 @@
+"""Delay estimators. Arrays in, numbers out."""

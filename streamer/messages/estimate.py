@@ -1,0 +1,57 @@
+"""The `estimate` message: one per grid and hop."""
+
+from typing import Literal
+
+from streamer.messages.base import GridMessage, Record
+
+
+class Fatigue(Record):
+    """The straight line through the steady part of the present contraction."""
+
+    slope_m_s_per_s: float
+    ci95_m_s_per_s: float
+    """Half the width of the slope's 95 % interval."""
+    slope_pct_per_s: float
+    """The slope as a share of `initial_cv_m_s`."""
+    initial_cv_m_s: float
+    """The line's value at `start_s`."""
+    start_s: float
+    """Signal time at which the fitted part begins."""
+    duration_s: float
+    """How long the fitted part has lasted."""
+    delay_slope_ms_per_s: float
+    mnf_slope_pct_per_s: float | None
+
+
+class Estimate(GridMessage):
+    """Conduction velocity and the other measures of one grid."""
+
+    type: Literal["estimate"] = "estimate"
+    valid: bool
+    reason: str | None = None
+    """Why the estimate is not valid. Later versions may add reasons."""
+    delay_ms: float | None = None
+    """Delay per electrode spacing along the fibres, at `t_s - lag_s`."""
+    cv_m_s: float | None = None
+    """Conduction velocity at `t_s - lag_s`."""
+    lag_s: float
+    """Half the window, plus the filters' delay."""
+    cv_now_m_s: float | None = None
+    """Conduction velocity carried forward to `t_s`: no lag, more noise."""
+    cv_sd_m_s: float | None = None
+    """Standard error of `cv_m_s`."""
+    correlation: float | None = None
+    """Mean correlation of the pairs after alignment."""
+    pairs: int = 0
+    """Channel pairs used."""
+    iz_row: float | None = None
+    """The innervation zone as a fractional electrode row; null when it is not under the grid."""
+    iz_rows: list[float | None]
+    """The innervation zone of each column."""
+    angle_deg: float | None = None
+    """Fibres against columns; positive when they lean to higher columns as the row rises."""
+    rms_uv: float | None = None
+    """Amplitude of the single differentials."""
+    mnf_hz: float | None = None
+    mdf_hz: float | None = None
+    fatigue: Fatigue | None = None
