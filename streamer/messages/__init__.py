@@ -1,0 +1,18 @@
+"""The messages of the service: strict JSON, the same on every transport."""
+
+from streamer.messages.base import GridMessage, Message, Sequencer
+from streamer.messages.estimate import Estimate, Fatigue
+from streamer.messages.event import Event
+from streamer.messages.quality import Advice, BadChannel, Quality
+
+__all__ = [
+    "Advice",
+    "BadChannel",
+    "Estimate",
+    "Event",
+    "Fatigue",
+    "GridMessage",
+    "Message",
+    "Quality",
+    "Sequencer",
+]
