@@ -4,6 +4,7 @@ from streamer.messages.base import GridMessage, Message, Sequencer
 from streamer.messages.estimate import Estimate, Fatigue
 from streamer.messages.event import Event
 from streamer.messages.quality import Advice, BadChannel, Quality
+from streamer.messages.status import OutputStatus, Status
 
 __all__ = [
     "Advice",
@@ -13,6 +14,8 @@ __all__ = [
     "Fatigue",
     "GridMessage",
     "Message",
+    "OutputStatus",
     "Quality",
     "Sequencer",
+    "Status",
 ]
