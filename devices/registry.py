@@ -1,0 +1,42 @@
+"""The kinds of source, ours and other packages'. A kind's module is imported only when it is asked for."""
+
+from difflib import get_close_matches
+from importlib.metadata import EntryPoint, entry_points
+
+from devices.errors import InputError
+from devices.settings import SourceSettings
+
+ENTRY_POINT_GROUP = "hdemg_streamer.sources"
+
+_BUILT_IN = {
+    "simulator": "devices.simulator:SimulatorSettings",
+    "file": "devices.files:FileSettings",
+}
+
+
+def kinds() -> list[str]:
+    """Every value that `kind` may have in `[source]`."""
+    return list(dict.fromkeys([*_BUILT_IN, *(entry.name for entry in entry_points(group=ENTRY_POINT_GROUP))]))
+
+
+def settings_class(kind: str) -> type[SourceSettings]:
+    """The model of the `[source]` table for one kind. Another package cannot replace a built-in kind."""
+    entry = _find(kind)
+    try:
+        found = entry.load()
+    except (ImportError, AttributeError) as error:
+        raise InputError(f"source kind {kind!r} cannot be loaded from {entry.value}: {error}") from error
+    if not (isinstance(found, type) and issubclass(found, SourceSettings)):
+        raise InputError(f"source kind {kind!r} names {entry.value}, which is not a SourceSettings class")
+    return found
+
+
+def _find(kind: str) -> EntryPoint:
+    if kind in _BUILT_IN:
+        return EntryPoint(kind, _BUILT_IN[kind], ENTRY_POINT_GROUP)
+    for entry in entry_points(group=ENTRY_POINT_GROUP, name=kind):
+        return entry
+    known = kinds()
+    nearest = get_close_matches(kind.lower(), known, n=1)
+    advice = f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(known)}"
+    raise InputError(f"unknown source kind {kind!r}; {advice}")
