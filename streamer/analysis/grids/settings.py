@@ -1,0 +1,102 @@
+"""One `[[grids]]` entry, and its short form on the command line."""
+
+import re
+from collections import Counter
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, ValidationError, field_validator, model_validator
+
+from devices.errors import InputError
+from devices.labels import MAX_GRID_SIDE
+from devices.settings import Name, Settings
+from streamer.analysis.grids.models import Columns, find_model
+
+ChannelNumber = Annotated[int, Field(ge=1, strict=True)]
+ChannelOrEmpty = Annotated[int, Field(ge=0, strict=True)]
+
+
+class GridSettings(Settings):
+    """A grid as the user describes it. What is left out comes from the grid that the source names."""
+
+    name: Name | None = None
+    ied_mm: float | None = Field(default=None, ge=0.5, le=100, strict=True)
+    """The distance between neighbours in a column."""
+    columns: tuple[tuple[ChannelOrEmpty, ...], ...] | None = None
+    """Channels of the source, column by column; 0 where there is no electrode."""
+    model: str | None = None
+    first_channel: ChannelNumber | None = None
+    """The channel of the model's first input, when the others follow it."""
+    channels: tuple[ChannelOrEmpty, ...] | None = None
+    """The channel of each of the model's inputs, when they do not follow each other."""
+    mirror: bool = False
+    """Reverse the order of the columns, before turning."""
+    rotate_deg: Literal[0, 90, 180, 270] = 0
+    """Turn the map clockwise, so that its columns run along the fibres."""
+    exclude: tuple[ChannelNumber, ...] = ()
+    """Channels of the source to leave out."""
+
+    @field_validator("model")
+    @classmethod
+    def _known_model(cls, code: str | None) -> str | None:
+        return None if code is None else find_model(code).code
+
+    @field_validator("columns")
+    @classmethod
+    def _usable_columns(cls, columns: Columns | None) -> Columns | None:
+        if columns is not None:
+            check_columns(columns)
+        return columns
+
+    @model_validator(mode="after")
+    def _one_way_to_place(self) -> Self:
+        given = [key for key in ("model", "first_channel", "channels") if getattr(self, key) is not None]
+        if self.columns is not None and given:
+            raise ValueError(f"give either `columns` or `{given[0]}`, not both")
+        if self.first_channel is not None and self.channels is not None:
+            raise ValueError("give either `first_channel` or `channels`, not both")
+        return self
+
+
+def check_columns(columns: Columns) -> None:
+    """Refuse a map that is ragged, oversized, has under two electrodes or uses a channel twice."""
+    lengths = sorted({len(column) for column in columns})
+    if len(lengths) > 1:
+        raise InputError(
+            f"the columns have {lengths[0]} and {lengths[-1]} rows; write 0 where there is no electrode"
+        )
+    if max([len(columns), *lengths]) > MAX_GRID_SIDE:
+        raise InputError(f"a grid has at most {MAX_GRID_SIDE} rows and columns")
+    uses = Counter(channel for column in columns for channel in column if channel)
+    if repeated := [channel for channel, count in uses.items() if count > 1]:
+        raise InputError(f"channel {repeated[0]} is used twice")
+    if len(uses) < 2:
+        raise InputError("a grid needs at least 2 electrodes")
+
+
+def grid_from_argument(text: str) -> GridSettings:
+    """Read `--grid`: a model, `ROWSxCOLUMNS` or a line of channels, then `@5mm`; or the spacing alone."""
+    match = re.fullmatch(
+        r"(.*?)(?:(?:@|^)(\d+(?:[.,]\d+)?)mm|@(\d+(?:[.,]\d+)?))?", "".join(text.lower().split())
+    )
+    assert match is not None
+    layout, spacing = match[1], match[2] or match[3]
+    fields: dict[str, Any] = {"ied_mm": float(spacing.replace(",", "."))} if spacing else {}
+    if shape := re.fullmatch(r"(\d{1,3})[x\N{MULTIPLICATION SIGN}](\d{1,3})", layout):
+        n_rows, n_columns = int(shape[1]), int(shape[2])
+        fields["columns"] = [range(c * n_rows + 1, (c + 1) * n_rows + 1) for c in range(n_columns)]
+    elif re.fullmatch(r"\d{1,5}(,\d{1,5})+", layout):
+        fields["columns"] = [[int(channel) for channel in layout.split(",")]]
+    elif re.fullmatch(r"[\w-]+", layout):
+        fields["model"] = layout.upper()
+    elif layout or not spacing:
+        raise InputError(
+            f"--grid {text!r}: write a model such as GR08MM1305, or rows x columns as in 8x1@5mm"
+        )
+    if "columns" in fields and not spacing:
+        raise InputError(f"--grid {text!r}: add the distance between electrodes, as in {layout}@5mm")
+    try:
+        return GridSettings(**fields)
+    except ValidationError as error:
+        first = error.errors()[0]
+        cause = first.get("ctx", {}).get("error") or f"{first['loc'][0]}: {first['msg']}"
+        raise InputError(f"--grid {text!r}: {cause}") from None
