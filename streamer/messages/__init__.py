@@ -4,6 +4,7 @@ from streamer.messages.base import GridMessage, Message, Sequencer
 from streamer.messages.estimate import Estimate, Fatigue
 from streamer.messages.event import Event
 from streamer.messages.quality import Advice, BadChannel, Quality
+from streamer.messages.recording import RecordingStatus
 from streamer.messages.status import OutputStatus, Status
 
 __all__ = [
@@ -16,6 +17,7 @@ __all__ = [
     "Message",
     "OutputStatus",
     "Quality",
+    "RecordingStatus",
     "Sequencer",
     "Status",
 ]

@@ -1,0 +1,37 @@
+"""XDF files: our own recordings, and those of other programs."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from devices.errors import InputError
+from devices.xdf.header import is_ours
+from devices.xdf.recording import Recording
+
+__all__ = ["Recording", "open_recording", "open_xdf", "read_messages"]
+
+
+def open_xdf(
+    path: Path, *, stream: str | None = None, rate_hz: float | None = None, unit: str | None = None
+) -> Recording:
+    """Open any XDF file."""
+    return open_recording(path)
+
+
+def open_recording(path: Path) -> Recording:
+    """Open a file that has to be one of our recordings."""
+    if not _is_recording(path):
+        raise InputError(f"{path.name} is not a recording made by hdemg-streamer")
+    return Recording(path)
+
+
+def read_messages(path: Path) -> Iterator[str]:
+    """The messages stored in one of our recordings, as JSON."""
+    return open_recording(path).messages()
+
+
+def _is_recording(path: Path) -> bool:
+    try:
+        with path.open("rb") as file:
+            return is_ours(file)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None

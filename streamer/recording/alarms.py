@@ -1,0 +1,39 @@
+"""What can go wrong with a recording, in words that a user can act on."""
+
+import errno
+from typing import NamedTuple
+
+SLOW_S = 2.0
+SILENT_S = 5.0
+LOW_SPACE_S = 600.0
+
+
+class Alarm(NamedTuple):
+    name: str
+    text: str
+
+
+FULL = Alarm("disk_full", "The disk is full. Free some space, and the recording goes on by itself.")
+VANISHED = Alarm(
+    "disk_vanished",
+    "The recording's file or folder is gone. Put it back, and the recording goes on by itself.",
+)
+SLOW = Alarm("disk_slow", "The disk is not keeping up, and data are waiting in memory.")
+LOW_SPACE = Alarm(
+    "low_space", f"The disk has room for less than {LOW_SPACE_S / 60:.0f} minutes of recording."
+)
+NO_SAMPLES = Alarm("no_samples", "No samples are reaching the recording. Check the amplifier.")
+DAMAGED = Alarm(
+    "damaged", "The recording did not read back whole. Check the disk, and run `streamer repair`."
+)
+
+
+def is_full(error: OSError) -> bool:
+    """No space, no quota, or a file too large, as at 4 GB on FAT32."""
+    return error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
+def failure(error: OSError) -> Alarm:
+    if is_full(error):
+        return FULL
+    return Alarm("disk_error", f"The disk refuses the recording ({error.strerror}). Trying again.")

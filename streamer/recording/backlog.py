@@ -1,0 +1,104 @@
+"""What waits for the disk, in bounded memory."""
+
+import threading
+import time
+from collections import deque
+from dataclasses import replace
+from typing import NamedTuple
+
+from devices.stream import Block, Gap
+from devices.xdf.encoder import Entry
+
+_BATCH_BYTES = 4 << 20
+_BLOCK_BYTES = 1 << 20
+_OVERHEAD_BYTES = 400
+_RESERVE_BYTES = 1 << 20
+_REASON = "disk"
+
+
+class _Waiting(NamedTuple):
+    entry: Entry
+    cost: int
+    since: float
+
+
+class Backlog:
+    """A queue that never blocks, and that keeps entries until they are known to be on the disk.
+
+    At the limit, new samples become a gap and new messages are dropped; the oldest are kept, so what is
+    stored stays in one piece. Markers, gaps and controls cannot be worked out again, so they have a reserve.
+    """
+
+    def __init__(self, limit_bytes: int) -> None:
+        self.lost_samples = 0
+        self._limit = limit_bytes
+        self._lock = threading.Lock()
+        self._queue: deque[_Waiting] = deque()
+        self._bytes = 0
+        self._offered = 0
+
+    def __len__(self) -> int:
+        return len(self._queue)
+
+    def put(self, entry: Entry) -> None:
+        with self._lock:
+            if isinstance(entry, Block):
+                self._put_block(entry)
+            elif isinstance(entry, str):
+                self._admit(entry, len(entry), self._limit)
+            else:
+                self._admit(entry, len(repr(entry)), self._limit + _RESERVE_BYTES)
+
+    def offer(self) -> list[Entry]:
+        """The oldest entries, enough for one batch. They stay until `confirm`."""
+        with self._lock:
+            entries: list[Entry] = []
+            size = 0
+            for waiting in self._queue:
+                entries.append(waiting.entry)
+                if (size := size + waiting.cost) >= _BATCH_BYTES:
+                    break
+            self._offered = len(entries)
+            return entries
+
+    def confirm(self) -> None:
+        """Forget what was last offered."""
+        with self._lock:
+            self._bytes -= sum(self._queue.popleft().cost for _ in range(self._offered))
+            self._offered = 0
+
+    def abandon(self) -> None:
+        """Count everything that still waits as lost."""
+        with self._lock:
+            self.lost_samples += sum(len(w.entry.samples) for w in self._queue if isinstance(w.entry, Block))
+            self._queue.clear()
+            self._bytes = self._offered = 0
+
+    def waited_s(self) -> float:
+        """The age of the oldest entry."""
+        with self._lock:
+            return time.monotonic() - self._queue[0].since if self._queue else 0.0
+
+    def _put_block(self, block: Block) -> None:
+        """In pieces, so that no batch grows beyond what a reader accepts."""
+        step = max(1, _BLOCK_BYTES // (block.samples.shape[1] * block.samples.itemsize))
+        for start in range(0, len(block.samples), step):
+            piece = Block(block.samples[start : start + step], block.index + start, block.unix_s)
+            if not self._admit(piece, piece.samples.nbytes, self._limit):
+                self._lose(piece)
+
+    def _lose(self, block: Block) -> None:
+        self.lost_samples += len(block.samples)
+        gap = self._queue[-1].entry if len(self._queue) > self._offered else None
+        if isinstance(gap, Gap) and gap.reason == _REASON and gap.index + gap.length == block.index:
+            self._queue[-1] = self._queue[-1]._replace(entry=replace(gap, length=block.end - gap.index))
+        else:
+            self._admit(Gap(block.index, len(block.samples), _REASON), 0, self._limit + _RESERVE_BYTES)
+
+    def _admit(self, entry: Entry, size: int, limit: int) -> bool:
+        cost = size + _OVERHEAD_BYTES
+        if self._bytes + cost > limit:
+            return False
+        self._bytes += cost
+        self._queue.append(_Waiting(entry, cost, time.monotonic()))
+        return True

@@ -1,0 +1,98 @@
+"""Starts and stops the recordings of one stream."""
+
+import threading
+from collections.abc import Callable, Mapping
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from pydantic import JsonValue
+
+from devices.errors import InputError
+from devices.stream import Block, Item, StreamInfo
+from devices.xdf.header import Header
+from streamer import __version__
+from streamer.messages.event import Event
+from streamer.messages.recording import RecordingStatus
+from streamer.recording import disk
+from streamer.recording.privacy import shareable
+from streamer.recording.settings import RecordingSettings
+from streamer.recording.take import Take, seconds_that_fit
+
+_PATIENCE_S = 10.0
+_READ_BACK_S = 2.0
+
+
+class Recorder:
+    """Any thread may call it, and `on_event` is called on any of them, so it must not block."""
+
+    def __init__(
+        self,
+        settings: RecordingSettings,
+        info: StreamInfo,
+        config: Mapping[str, Any],
+        on_event: Callable[[Event], None],
+    ) -> None:
+        self._settings = settings
+        self._info = info
+        self._config = shareable(config)
+        self._on_event = on_event
+        self._index = 0
+        self._free_bytes = disk.free_bytes(settings.directory)
+        self._starting = threading.Lock()
+        self._take: Take | None = None
+        self._unfinished: list[Take] = []
+
+    def start(self, name: str | None = None, metadata: Mapping[str, Any] | None = None) -> Path:
+        """Begin a file called NAME_DATE_TIME.xdf. Raises InputError while recording, and OSError."""
+        with self._starting:
+            if self._take and self._take.active:
+                raise InputError(f"already recording to {self._take.path.name}")
+            now = datetime.now().astimezone()
+            stem = disk.safe_name(name or "") or disk.safe_name(self._config.get("rig", "")) or "recording"
+            header = Header(self._info, self._config, metadata or {}, now, f"hdemg-streamer {__version__}")
+            self._settings.directory.mkdir(parents=True, exist_ok=True)
+            path = self._settings.directory / f"{stem}_{now:%Y-%m-%d_%H%M%S}.xdf"
+            take = self._take = Take(path, header, int(self._settings.buffer_mb * 1e6), self._tell)
+            self._unfinished = [*(other for other in self._unfinished if other.thread.is_alive()), take]
+            take.thread.start()
+        self._tell("recording_started", f"Recording to {take.path}.", {"path": str(take.path)})
+        return take.path
+
+    def add(self, item: Item) -> None:
+        """Never blocks. Does nothing between recordings."""
+        if isinstance(item, Block):
+            self._index = item.end
+        if self._take:
+            self._take.add(item)
+
+    def add_message(self, json_text: str) -> None:
+        """Never blocks. Does nothing between recordings."""
+        if self._take:
+            self._take.add(json_text)
+
+    def stop(self, *, wait: bool = True) -> None:
+        """End the recording, if any. The event `recording_stopped` follows once its file is closed."""
+        if take := self._take:
+            take.stop()
+            if wait:
+                take.finished.wait(_PATIENCE_S)
+
+    def close(self) -> None:
+        """Stop, and wait for as long as the disk is still taking data."""
+        self.stop(wait=False)
+        for take in self._unfinished:
+            size = None
+            while size != (size := take.status().size_bytes) and not take.finished.wait(_PATIENCE_S):
+                pass
+            take.thread.join(_READ_BACK_S)
+
+    def status(self) -> RecordingStatus:
+        """Never touches the disk. Call it regularly: it is what raises the alarm when a write hangs."""
+        if self._take:
+            return self._take.status()
+        free = self._free_bytes
+        return RecordingStatus(free_bytes=free, remaining_s=seconds_that_fit(free, self._info))
+
+    def _tell(self, event: str, text: str, data: dict[str, JsonValue]) -> None:
+        self._on_event(Event(t_s=self._index / self._info.rate_hz, event=event, text=text, data=data))
