@@ -6,6 +6,7 @@ from streamer.messages.event import Event
 from streamer.messages.quality import Advice, BadChannel, Quality
 from streamer.messages.recording import RecordingStatus
 from streamer.messages.status import OutputStatus, Status
+from streamer.messages.trial import Trial
 
 __all__ = [
     "Advice",
@@ -20,4 +21,5 @@ __all__ = [
     "RecordingStatus",
     "Sequencer",
     "Status",
+    "Trial",
 ]

@@ -1,0 +1,18 @@
+"""The `[outputs.web]` table."""
+
+from pydantic import Field
+
+from devices.settings import Settings
+from streamer.outputs.base import Output, Rig
+
+
+class WebSettings(Settings):
+    host: str = Field(default="127.0.0.1", min_length=1)
+    port: int = Field(default=8750, ge=0, le=65535)
+    token_env: str = Field(default="STREAMER_WEB_TOKEN", min_length=1)
+    """The environment variable that holds the token, which so stays out of configs and recordings."""
+
+    def create(self, rig: Rig) -> Output:
+        from streamer.outputs.web.server import WebOutput
+
+        return WebOutput(self, rig)

@@ -1,0 +1,79 @@
+"""Threshold events: conduction velocity has fallen, the force is off target, an electrode is lost."""
+
+from streamer.messages import Estimate, Event, Quality
+
+OFF_TARGET_S = 0.5
+"""How long the force has to be out of the band, or back in it, before that is announced."""
+LEAST_FIT_S = 5.0
+"""A line through less than this is too easily tilted by the start of the contraction."""
+
+
+class FatigueWatch:
+    """Follows the fall of each grid's fitted line, and announces once a contraction that it is large."""
+
+    def __init__(self) -> None:
+        self._drops_pct: dict[str, float | None] = {}
+        self._announced: set[str] = set()
+
+    @property
+    def drop_pct(self) -> float | None:
+        return next((drop for drop in self._drops_pct.values() if drop is not None), None)
+
+    def see(self, estimate: Estimate, threshold_pct: float) -> list[Event]:
+        grid, fit = estimate.grid, estimate.fatigue
+        if fit is None or not estimate.valid:
+            self._drops_pct[grid] = None
+            return []
+        drop = self._drops_pct[grid] = -fit.slope_pct_per_s * fit.duration_s
+        certain = fit.duration_s >= LEAST_FIT_S and -fit.slope_m_s_per_s > fit.ci95_m_s_per_s
+        if drop < threshold_pct or not certain or grid in self._announced:
+            return []
+        self._announced.add(grid)
+        text = f"Conduction velocity of {grid} is down by {drop:.0f} %."
+        return [Event(t_s=estimate.t_s, event="cv_drop", text=text, grid=grid, data={"drop_pct": drop})]
+
+    def new_contraction(self, grid: str | None) -> None:
+        self._announced.discard(grid or "")
+
+
+class ElectrodeWatch:
+    """Announces electrodes as they go bad. Those that a user excludes are no news."""
+
+    def __init__(self) -> None:
+        self._bad: dict[str, set[int]] = {}
+
+    def see(self, quality: Quality) -> list[Event]:
+        known = self._bad.get(quality.grid, set())
+        self._bad[quality.grid] = {bad.channel for bad in quality.bad_channels}
+        lost = [b for b in quality.bad_channels if b.channel not in known and b.problem != "excluded"]
+        if not lost:
+            return []
+        first = lost[0]
+        text = (
+            f"{quality.grid} lost the electrode at row {first.row}, column {first.column} "
+            f"({first.problem.replace('_', ' ')})" + (f" and {len(lost) - 1} more." if lost[1:] else ".")
+        )
+        event = Event(t_s=quality.t_s, event="electrode_lost", text=text, grid=quality.grid)
+        event.data["channels"] = [bad.channel for bad in lost]
+        return [event]
+
+
+class TargetWatch:
+    """Announces leaving the band and returning to it, without chattering at its edge."""
+
+    def __init__(self) -> None:
+        self._announced = True
+        self._agreed_s = 0.0
+
+    def see(self, t_s: float, on_target: bool | None, force_pct: float | None) -> list[Event]:
+        if on_target is None:
+            self._announced = True
+        if on_target in (None, self._announced):
+            self._agreed_s = t_s
+        if t_s - self._agreed_s < OFF_TARGET_S:
+            return []
+        self._announced, self._agreed_s = not self._announced, t_s
+        event, text = ("on_target", "Back on target") if on_target else ("off_target", "Off target")
+        return [
+            Event(t_s=t_s, event=event, text=f"{text}: {force_pct:.0f} % MVC.", data={"force_pct": force_pct})
+        ]

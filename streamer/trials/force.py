@@ -1,0 +1,90 @@
+"""From a channel's samples to force as a share of the maximal voluntary contraction."""
+
+import math
+import re
+from collections import deque
+from collections.abc import Iterator
+
+from devices.errors import InputError
+from devices.stream import Block, StreamInfo
+from streamer.trials.settings import ForceSettings
+
+TICKS_PER_S = 32
+SHOWN_TICKS = 4
+PEAK_TICKS = 8
+
+
+def find_force_channel(info: StreamInfo, settings: ForceSettings) -> int | None:
+    """The channel, from 1, that the settings name, or else the first that the source calls force."""
+    if settings.channel is None:
+        return next((n for n, channel in enumerate(info.channels, 1) if channel.role == "force"), None)
+    if settings.channel > len(info.channels):
+        raise InputError(
+            f"force.channel is {settings.channel}, but the source has {len(info.channels)} channels"
+        )
+    return settings.channel
+
+
+class Ticker:
+    """Cuts the stream into ticks on a fixed grid of samples, so that chunking changes nothing."""
+
+    def __init__(self, rate_hz: float, channel: int | None) -> None:
+        self._rate_hz = rate_hz
+        self._channel = channel
+        self._length = max(1, round(rate_hz / TICKS_PER_S))
+        self._values: list[float] = []
+        self._next = 0
+
+    def feed(self, block: Block) -> Iterator[tuple[float, float | None]]:
+        """Yield the time of each tick that ends in the block, and the channel's mean over it."""
+        if block.index != self._next:
+            self._values.clear()
+        self._next = block.end
+        column = [] if self._channel is None else block.samples[:, self._channel - 1].tolist()
+        start = 0
+        for end in range(self._length - block.index % self._length, len(block.samples) + 1, self._length):
+            values, self._values = self._values + column[start:end], []
+            start = end
+            mean = sum(values) / len(values) if values else math.nan
+            yield (block.index + end - 1) / self._rate_hz, mean if math.isfinite(mean) else None
+        self._values += column[start:]
+
+
+class Meter:
+    """Smooths, zeroes and scales one reading a tick: of the force channel, or else of EMG amplitude."""
+
+    def __init__(self, info: StreamInfo, settings: ForceSettings) -> None:
+        self.channel = find_force_channel(info, settings)
+        self._settings = settings if self.channel else ForceSettings()
+        self.unit = self._settings.unit or (info.channels[self.channel - 1].unit if self.channel else "uV")
+        self._readings: deque[float] = deque(maxlen=PEAK_TICKS)
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget all that was measured on a participant."""
+        is_share = re.sub(r"[^%a-z]", "", self.unit.lower()) == "%mvc"
+        self.scale = self._settings.scale
+        self.zero = 0.0 if is_share and self._settings.zero is None else self._settings.zero
+        self.mvc = 100.0 if is_share else None
+        self.noise = 0.0
+        """The usual step from one reading to the next at rest."""
+        self.peaks: list[float] = []
+
+    def add(self, reading: float | None) -> None:
+        if reading is None:
+            self._readings.clear()
+        else:
+            self._readings.append(reading)
+
+    def reading(self, ticks: int = SHOWN_TICKS) -> float | None:
+        """The mean of the newest readings, in the channel's own unit."""
+        newest = list(self._readings)[-ticks:]
+        return sum(newest) / len(newest) if newest else None
+
+    def force(self, ticks: int = SHOWN_TICKS) -> float | None:
+        reading = self.reading(ticks)
+        return None if reading is None else (reading - (self.zero or 0.0)) * self.scale
+
+    def share_pct(self) -> float | None:
+        force = self.force()
+        return None if force is None or self.mvc is None or self.zero is None else 100 * force / self.mvc
