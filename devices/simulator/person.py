@@ -1,0 +1,79 @@
+"""The simulated participant: how hard they pull, and how tired they are.
+
+Tiredness is counted in seconds of holding, so that CV changes by `slope_m_s_per_s` times it.
+"""
+
+from collections import deque
+
+import numpy as np
+
+from devices.simulator.model import Floats
+from devices.simulator.settings import SimulatorSettings
+
+RESTING_EFFORT = 0.02
+EFFORT_PER_S = 1.5
+"""How fast a steered effort changes."""
+RECOVERY_PER_S = 10.0
+"""Seconds of tiredness that a second of rest undoes: far quicker than life, to keep demos short."""
+STEPS_REMEMBERED = 5000
+
+
+class Person:
+    """Repeats rest, ramp, hold and ramp, until `target` is set; from then on follows it."""
+
+    def __init__(self, settings: SimulatorSettings) -> None:
+        self.target: float | None = None
+        """May be set from any thread. It is read once a step."""
+        self._settings = settings
+        self._cycle_start_s = 0.0
+        self._held_s = 0.0
+        self._steps: deque[tuple[float, float, float]] = deque(maxlen=STEPS_REMEMBERED)
+
+    def state(self, t_s: Floats) -> tuple[Floats, Floats]:
+        """Effort and tiredness. Once steered, they are known only for the steps that are remembered."""
+        if not self._steps:
+            return self._cycle(t_s)
+        steps = [self._steps[-2], self._steps[-1]] if t_s.min() >= self._steps[-2][0] else list(self._steps)
+        times, effort, tired_s = np.array(steps).T
+        own_effort, own_tired_s = self._cycle(t_s)
+        before = t_s < times[0]
+        return (
+            np.where(before, own_effort, np.interp(t_s, times, effort)),
+            np.where(before, own_tired_s, np.interp(t_s, times, tired_s)),
+        )
+
+    def step(self, start_s: float, end_s: float) -> None:
+        """Decide what happens up to `end_s`."""
+        target = self.target
+        if not self._steps:
+            if target is None:
+                return
+            self._steps.append(self._cycle_step(start_s))
+        if target is None:
+            self._held_s = 0.0
+            self._steps.append(self._cycle_step(end_s, self._cycle_start_s))
+        else:
+            self._cycle_start_s = end_s
+            self._steps.append((end_s, *self._follow(target, end_s - start_s)))
+
+    def _follow(self, target: float, step_s: float) -> tuple[float, float]:
+        _, effort, tired_s = self._steps[-1]
+        self._held_s = self._held_s + step_s if target > RESTING_EFFORT else 0.0
+        if self._held_s > self._settings.endurance_s:
+            target = 0.0
+        reach = EFFORT_PER_S * step_s
+        effort += min(max(target - effort, -reach), reach)
+        if effort > RESTING_EFFORT:
+            return effort, tired_s + step_s
+        return effort, max(tired_s - RECOVERY_PER_S * step_s, 0.0)
+
+    def _cycle_step(self, t_s: float, cycle_start_s: float = 0.0) -> tuple[float, float, float]:
+        effort, tired_s = self._cycle(np.array([t_s - cycle_start_s]))
+        return t_s, float(effort[0]), float(tired_s[0])
+
+    def _cycle(self, t_s: Floats) -> tuple[Floats, Floats]:
+        s = self._settings
+        held_s = t_s % (s.rest_s + 2 * s.ramp_s + s.contraction_s) - s.rest_s - s.ramp_s
+        outside_s = np.maximum(-held_s, held_s - s.contraction_s)
+        share = np.clip(1 - outside_s / max(s.ramp_s, 1e-9), 0, 1)
+        return s.effort * share, np.clip(held_s, 0, s.contraction_s)

@@ -1,0 +1,149 @@
+"""The simulator without a clock: a model, noise, faults and force, in chunks of any size."""
+
+from typing import overload
+
+import numpy as np
+
+from devices.simulator.faults import FULL_SCALE_UV, Faults, scheduled_gaps
+from devices.simulator.model import Floats, Frame, Model
+from devices.simulator.motor_units import MotorUnits
+from devices.simulator.person import Person
+from devices.simulator.settings import SimulatorSettings
+from devices.simulator.spectrum import Spectrum
+from devices.stream import Block, Channel, Gap, GridHint, Item, StreamInfo
+
+FRAME_S = 0.125
+"""Samples are always made in frames of this length, so the size of a request cannot change them."""
+TREMOR = 0.01
+TREMOR_HZ = np.array([0.37, 1.3, 9.1])
+FORCE_NOISE = 0.0005
+
+
+class Simulator:
+    """Channel `column * rows + row + 1` is the electrode at (row, column), from 0; force comes last."""
+
+    def __init__(self, settings: SimulatorSettings) -> None:
+        self.settings = settings
+        self.info = _describe(settings)
+        self.index = 0
+        """The index of the next sample."""
+        model_rng, turned_rng, fault_rng, self._rng = np.random.default_rng(settings.seed).spawn(4)
+        self._person = Person(settings)
+        self._model: Model
+        if settings.model == "spectrum":
+            self._model = Spectrum(settings, model_rng)
+        else:
+            self._model = MotorUnits(settings, self._person, model_rng)
+        self._turned: Model | None = None
+        if settings.has_fault("across_fibres"):
+            self._turned = MotorUnits(settings, self._person, turned_rng, turned=True)
+        snr_db = settings.snr_db
+        self.noise_uv: float = 0.0 if snr_db is None else self._model.reference_uv * 10 ** (-snr_db / 20)
+        """The RMS of each electrode's own noise: white, and the same at rest."""
+        self._faults = Faults(settings, self.noise_uv, fault_rng)
+        self._gaps = scheduled_gaps(settings)
+        self._ready = np.empty((0, len(self.info.channels)), np.float32)
+
+    def next(self, n: int) -> Frame:
+        """The next `n` samples x channels, whatever the gaps and the duration."""
+        samples = np.empty((n, len(self.info.channels)), np.float32)
+        done = 0
+        while done < n:
+            if not len(self._ready):
+                self._ready = self._frame(self.index + done)
+            part, self._ready = self._ready[: n - done], self._ready[n - done :]
+            samples[done : done + len(part)] = part
+            done += len(part)
+        self.index += n
+        return samples
+
+    def items(self, n: int) -> list[Item]:
+        """The next `n` samples' worth of time, as far as the duration allows.
+
+        As from a real device, a gap is reported once, when it is over.
+        """
+        end = self.index + n
+        if self.info.n_samples is not None:
+            end = min(end, self.info.n_samples)
+        self._gaps = [gap for gap in self._gaps if gap.stop > self.index]
+        items: list[Item] = []
+        while (index := self.index) < end:
+            if not self._gaps or index < self._gaps[0].start:
+                stop = min(end, self._gaps[0].start) if self._gaps else end
+                items.append(Block(self.next(stop - index), index))
+                continue
+            gap = self._gaps[0]
+            self.next(min(end, gap.stop) - index)
+            if self.index in (gap.stop, self.info.n_samples):
+                items.append(Gap(gap.start, self.index - gap.start, "simulated"))
+            if self.index == gap.stop:
+                del self._gaps[0]
+        return items
+
+    def steer(self, effort: float | None) -> None:
+        """From the next frame on, try to hold this fraction of the maximal force. None restarts the cycle.
+
+        Any thread may call this.
+        """
+        self._person.target = None if effort is None else min(max(effort, 0.0), 1.0)
+
+    @overload
+    def true_cv_m_s(self, t_s: float) -> float: ...
+    @overload
+    def true_cv_m_s(self, t_s: Floats) -> Floats: ...
+    def true_cv_m_s(self, t_s: float | Floats) -> float | Floats:
+        """The velocity along the fibres. Once steered, it is known for the last ten minutes only."""
+        cv = self._model.cv_m_s(np.ravel(t_s).astype(np.float64))
+        return cv.reshape(t_s.shape) if isinstance(t_s, np.ndarray) else float(cv[0])
+
+    @property
+    def true_slope_m_s_per_s(self) -> float:
+        """During a hold, or of the linear profile; 0 for the other profiles."""
+        s = self.settings
+        return s.slope_m_s_per_s if s.model == "motor_units" or s.cv_profile == "linear" else 0.0
+
+    @property
+    def true_angle_deg(self) -> float:
+        return self.settings.angle_deg
+
+    @property
+    def true_iz_row(self) -> float | None:
+        """Midway across the grid, from 1; None when it is not under the grid."""
+        s = self.settings
+        return s.innervation_row if s.model == "motor_units" and 1 <= s.innervation_row <= s.rows else None
+
+    def _frame(self, start: int) -> Frame:
+        s = self.settings
+        n = round(FRAME_S * s.rate_hz)
+        self._person.step(start / s.rate_hz, (start + n) / s.rate_hz)
+        force = self._force(np.arange(start, start + n) / s.rate_hz)
+        emg = self._record(self._model.frame(start, n))
+        turned = emg if self._turned is None else self._record(self._turned.frame(start, n))
+        return np.column_stack([self._faults.apply(emg, start, turned), force])
+
+    def _record(self, electrodes: Frame) -> Frame:
+        """Noise enters at the electrodes, so neighbouring differentials share it."""
+        noisy = electrodes + np.float32(self.noise_uv) * self._rng.standard_normal(
+            electrodes.shape, np.float32
+        )
+        return (np.diff(noisy) if self.settings.differential else noisy).reshape(len(noisy), -1)
+
+    def _force(self, t_s: Floats) -> Frame:
+        steady = self.settings.model == "spectrum"
+        effort = self.settings.effort if steady else self._person.state(t_s)[0]
+        tremor = TREMOR * np.sin(2 * np.pi * t_s[:, None] * TREMOR_HZ).mean(axis=1)
+        force: Floats = effort * (1 + tremor) + self._rng.normal(0, FORCE_NOISE, len(t_s))
+        return (100 * force).astype(np.float32)
+
+
+def _describe(settings: SimulatorSettings) -> StreamInfo:
+    rows, columns = range(1, settings.rows + 1), range(settings.columns)
+    emg = [Channel(f"R{row}C{column + 1}", full_scale=FULL_SCALE_UV) for column in columns for row in rows]
+    places = tuple(tuple(column * settings.rows + row for row in rows) for column in columns)
+    return StreamInfo(
+        name="simulator",
+        rate_hz=settings.rate_hz,
+        channels=(*emg, Channel("Force", "force", "%MVC")),
+        grids=(GridHint("sim", columns=places, ied_mm=settings.ied_mm),),
+        n_samples=None if settings.duration_s is None else round(settings.duration_s * settings.rate_hz),
+    )
