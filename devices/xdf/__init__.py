@@ -7,7 +7,7 @@ from devices.errors import InputError
 from devices.xdf.header import is_ours
 from devices.xdf.recording import Recording
 
-__all__ = ["Recording", "open_recording", "open_xdf", "read_messages"]
+__all__ = ["Recording", "is_recording", "open_recording", "open_xdf", "read_messages"]
 
 
 def open_xdf(
@@ -19,7 +19,7 @@ def open_xdf(
 
 def open_recording(path: Path) -> Recording:
     """Open a file that has to be one of our recordings."""
-    if not _is_recording(path):
+    if not is_recording(path):
         raise InputError(f"{path.name} is not a recording made by hdemg-streamer")
     return Recording(path)
 
@@ -29,7 +29,7 @@ def read_messages(path: Path) -> Iterator[str]:
     return open_recording(path).messages()
 
 
-def _is_recording(path: Path) -> bool:
+def is_recording(path: Path) -> bool:
     try:
         with path.open("rb") as file:
             return is_ours(file)

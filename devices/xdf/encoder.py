@@ -22,9 +22,9 @@ _T_S = re.compile(r'"t_s": ?(-?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?)')
 
 @dataclass
 class Tally:
-    """What each stream holds so far, for its footer."""
+    """What each stream holds so far, for its footer. The header has the first checksum."""
 
-    count: Counter[int] = field(default_factory=Counter)
+    count: Counter[int] = field(default_factory=lambda: Counter({Stream.CHECKSUMS: 1}))
     span_s: dict[int, tuple[float, float]] = field(default_factory=dict)
 
     def add(self, stream: int, count: int, first_s: float, last_s: float) -> None:

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -13,23 +13,12 @@ from devices.xdf import chunks
 from devices.xdf.chunks import Tag
 from devices.xdf.header import Header, Stream, read_header
 from devices.xdf.seals import Batch, find_batches
+from devices.xdf.walk import Damage
 
 LOCAL_TABLES = ("source", "outputs", "recording")
 """The tables of a config that are about one computer. They are stored, but a replay does not use them."""
 
 INTERRUPTED = Notice("The recording was not closed: it was interrupted, or is still going on.")
-
-
-@dataclass(frozen=True)
-class Damage:
-    """The bytes from `start` to `end` of a file cannot be trusted."""
-
-    start: int
-    end: int
-
-    @property
-    def notice(self) -> Notice:
-        return Notice(f"{self.end - self.start} damaged bytes at byte {self.start} of the file are left out.")
 
 
 class Recording:

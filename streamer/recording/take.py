@@ -14,7 +14,8 @@ from devices.errors import InputError
 from devices.stream import Block, StreamInfo
 from devices.xdf.encoder import Entry
 from devices.xdf.header import Header
-from devices.xdf.recording import Damage, Recording
+from devices.xdf.recording import Recording
+from devices.xdf.walk import Damage
 from streamer.messages.recording import RecordingStatus
 from streamer.recording import alarms, disk
 from streamer.recording.alarms import Alarm

@@ -19,7 +19,6 @@ class Writer:
     def __init__(self, path: Path, header: Header, excluded: tuple[int, ...] = ()) -> None:
         self._head = encode_header(header)
         self._encoder = Encoder(header, crc_of(self._head), excluded=excluded)
-        self._encoder.tally.add(Stream.CHECKSUMS, 1, 0.0, 0.0)
         self._synced = False
         self.size = len(self._head)
         self.path, self._file = disk.create_new(path)
