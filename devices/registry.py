@@ -11,6 +11,13 @@ ENTRY_POINT_GROUP = "hdemg_streamer.sources"
 _BUILT_IN = {
     "simulator": "devices.simulator:SimulatorSettings",
     "file": "devices.files:FileSettings",
+    "quattrocento": "devices.amplifiers.quattrocento:QuattrocentoSettings",
+    "biolab_light": "devices.amplifiers.quattrocento:BioLabLightSettings",
+    "sessantaquattro": "devices.amplifiers.sessantaquattro:SessantaquattroSettings",
+    "muovi": "devices.amplifiers.muovi:MuoviSettings",
+    "syncstation": "devices.amplifiers.muovi:SyncStationSettings",
+    "novecento": "devices.amplifiers.novecento:NovecentoSettings",
+    "intan": "devices.amplifiers.intan:IntanSettings",
 }
 
 

@@ -1,0 +1,162 @@
+"""Intan's RHX program, which has one TCP port for text commands and one for waveforms."""
+
+import re
+import time
+from collections.abc import Sequence
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import AfterValidator, Field, StringConstraints
+
+from devices.amplifiers.layout import Column, Counts, Layout, Packets, auxiliary, emg, word
+from devices.amplifiers.source import AmplifierSettings, Port, in_order
+from devices.errors import InputError, SourceLost
+from devices.link import REPLY_S, Link
+from devices.stream import Channel
+
+MAGIC = 0x2EF07A08
+BLOCK_FRAMES = 128
+STEP_UV = 0.195
+
+# Replies have no terminator, and a successful `set` has none at all. So each batch ends with a question
+# whose answer is one of four words: when that is in, the rest is complete.
+_LAST_QUESTION = "get runmode"
+_LAST_ANSWER = re.compile(rb"Return: RunMode (Stop|Run|Record|Trigger)", re.IGNORECASE)
+_BATCH_COMMANDS = 24
+"""RHX parses each read of its socket as it stands, so a batch must fit into one TCP segment."""
+
+
+def batch(commands: Sequence[str]) -> bytes:
+    return "".join(f"{command};" for command in commands).encode("ascii")
+
+
+def select(names: Sequence[str]) -> list[str]:
+    """The commands that make exactly these channels stream."""
+    return [
+        "execute clearalldataoutputs",
+        *(f"set {name.lower()}.tcpdataoutputenabled true" for name in names),
+    ]
+
+
+def rate_hz(reply: str) -> float:
+    rate = _number(reply, "sample rate")
+    if not 1000 <= rate <= 30000:
+        raise SourceLost(f"RHX reports a sample rate of {rate} Hz")
+    return 10000 / 3 if rate == 3333 else rate
+
+
+def _number(reply: str, what: str) -> int:
+    if not (found := re.fullmatch(r"Return: \S+ ([0-9]{1,5})", reply)):
+        raise InputError(f"RHX did not give its {what}; it said {reply[:80]!r}")
+    return int(found[1])
+
+
+def block_type(signals: int) -> np.dtype[np.void]:
+    frame = np.dtype([("index", "<u4"), ("values", "<u2", (signals,))])
+    return np.dtype([("magic", "<u4"), ("frames", frame, (BLOCK_FRAMES,))])
+
+
+def layout(
+    rate: float,
+    amplifiers: Sequence[str],
+    analog: Sequence[int] = (),
+    digital: bool = False,
+    usb2: bool = False,
+) -> Layout:
+    """Amplifier channels, analog inputs (from 1), the word of digital inputs, and last the sample index."""
+    columns = emg(amplifiers, STEP_UV, 16)
+    names = [f"ANALOG-IN-{number - 1:02}" if usb2 else f"ANALOG-IN-{number}" for number in analog]
+    if usb2:  # the older board measures from 0 V upwards
+        columns += [Column(Channel(name, "aux", "V"), 50.354e-6) for name in names]
+    else:
+        columns += auxiliary(names, 1 / 3200, 16)
+    centred = len(amplifiers) if usb2 else len(columns)
+    if digital:
+        columns.append(word("DIGITAL-IN-00" if usb2 else "DIGITAL-IN-01", "trigger"))
+    block = block_type(len(columns))
+    columns.append(word("Index", "counter", 24))  # all that a 32-bit float holds exactly
+
+    def unpack(packets: Packets) -> Counts:
+        blocks = packets.view(block)[:, 0]
+        frames = blocks["frames"]
+        # A layout changed in RHX begins with a sound magic number and index, so the whole block must agree.
+        steady = (np.diff(frames["index"]) == 1).sum(axis=1) > BLOCK_FRAMES // 2
+        sound = steady & (blocks["magic"] == MAGIC)
+        counts = np.empty((len(blocks), BLOCK_FRAMES, len(columns)), dtype=np.int32)
+        counts[..., :-1] = frames["values"]
+        counts[..., :centred] -= 0x8000
+        counts[..., -1] = np.where(sound[:, None], frames["index"] & 0xFFFFFF, -1)
+        return counts.reshape(-1, len(columns))
+
+    return Layout("Intan RHX", rate, tuple(columns), len(columns) - 1, block.itemsize, unpack, BLOCK_FRAMES)
+
+
+def _exchange(link: Link, *commands: str) -> tuple[str, str]:
+    """RHX's reply to the commands, and its run mode after them."""
+    reply = link.ask(batch([*commands, _LAST_QUESTION]), _LAST_ANSWER)
+    text, mode, *_ = (part.decode("latin-1").strip() for part in _LAST_ANSWER.split(reply))
+    return text, mode.lower()
+
+
+def _require(link: Link, *commands: str) -> None:
+    for first in range(0, len(commands), _BATCH_COMMANDS):
+        complaint, _ = _exchange(link, *commands[first : first + _BATCH_COMMANDS])
+        if complaint:
+            raise InputError(f"RHX refused our settings: {complaint[:120]!r}")
+
+
+def _halt(link: Link) -> str:
+    """Stop RHX if it is merely running; a recording of its own is left alone. Returns the run mode."""
+    _, mode = _exchange(link)
+    if mode == "run":
+        _, mode = _exchange(link, "set runmode stop")
+    deadline = time.monotonic() + REPLY_S
+    while mode == "run" and time.monotonic() < deadline:
+        time.sleep(0.05)
+        _, mode = _exchange(link)
+    return mode
+
+
+class IntanSettings(AmplifierSettings):
+    """The rate is whatever RHX was started with."""
+
+    kind: Literal["intan"] = "intan"
+    port: Port = 5000
+    waveform_port: Port = 5001
+    headstages: Annotated[
+        tuple[Annotated[str, StringConstraints(pattern=r"^[A-Ha-h]$", to_upper=True)], ...],
+        Field(min_length=1),
+        AfterValidator(in_order),
+    ] = ("A",)
+    """The controller's ports whose amplifier channels are all streamed."""
+    analog_inputs: Annotated[tuple[Annotated[int, Field(ge=1, le=8)], ...], AfterValidator(in_order)] = ()
+    digital_inputs: bool = False
+
+    def start(self, link: Link) -> Sequence[Layout]:
+        if (mode := _halt(link)) != "stop":
+            raise SourceLost(f"RHX is in {mode} mode; stop it there, so that we can choose the channels")
+        chosen = layout(
+            rate_hz(_exchange(link, "get sampleratehertz")[0]),
+            [name for headstage in self.headstages for name in self._channels(link, headstage)],
+            self.analog_inputs,
+            self.digital_inputs,
+            usb2="usb2" in _exchange(link, "get type")[0].lower(),
+        )
+        names = [column.channel.label for column in chosen.columns[:-1]]
+        _require(link, *select(names), "set tcpnumberdatablocksperwrite 1")
+        _exchange(link, "execute connecttcpwaveformdataoutput")  # complains if the port is open already
+        link.open_sample_port(self.waveform_port)
+        link.drain()
+        _require(link, "set runmode run")
+        return [chosen]
+
+    def stop(self, link: Link) -> None:
+        _halt(link)
+
+    @staticmethod
+    def _channels(link: Link, headstage: str) -> list[str]:
+        reply, _ = _exchange(link, f"get {headstage.lower()}.numberamplifierchannels")
+        count = _number(reply, f"number of channels on port {headstage}")
+        if not 0 < count <= 128:
+            raise InputError(f"RHX finds {count} amplifier channels on port {headstage}")
+        return [f"{headstage}-{number:03}" for number in range(count)]

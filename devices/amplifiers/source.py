@@ -1,0 +1,108 @@
+"""The source that runs any amplifier's codec on a link."""
+
+import time
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from typing import Annotated, ClassVar, TypeVar
+
+from pydantic import AfterValidator, Field
+
+from devices.amplifiers.decoder import Decoder, FramingError
+from devices.amplifiers.layout import Layout
+from devices.errors import InputError, SourceLost
+from devices.link import REPLY_S, Link, answer, dial
+from devices.settings import SourceSettings
+from devices.stream import Item, StreamInfo
+from devices.timing import RateCheck
+
+T = TypeVar("T", int, str)
+
+
+def _host(text: str) -> str:
+    with suppress(UnicodeError):
+        if text.encode("idna") and not set(text) & set(" /\0") and text.count(":") != 1:
+            return text
+    raise ValueError(f"{text!r} is not a host name or address; a port goes in `port`")
+
+
+def in_order(values: tuple[T, ...]) -> tuple[T, ...]:
+    """Inputs as a device sends them: each once, in rising order."""
+    return tuple(sorted(set(values)))
+
+
+Port = Annotated[int, Field(ge=1, le=65535)]
+
+
+class AmplifierSettings(SourceSettings):
+    """The address of a device, and the order in which it is spoken to."""
+
+    listens: ClassVar[bool] = False
+    """Whether the device dials us. `host` is then this computer's address on the device's network."""
+
+    host: Annotated[str, AfterValidator(_host)]
+    port: Port
+
+    def create(self) -> "Amplifier":
+        return Amplifier(self)
+
+    @abstractmethod
+    def start(self, link: Link) -> Sequence[Layout]:
+        """Start the device, so that the next byte begins a packet. Returns the layouts that it may use."""
+
+    @abstractmethod
+    def stop(self, link: Link) -> None:
+        """Tell the device to stop."""
+
+    def mistakes(self) -> Mapping[str, Layout]:
+        """Layouts that would show a wrong setting, by the advice to give."""
+        return {}
+
+
+class Amplifier:
+    """A `Source`. It opens only once the counter has shown that the frames have the expected width."""
+
+    def __init__(self, settings: AmplifierSettings) -> None:
+        self._settings = settings
+        self._link: Link | None = None
+
+    def open(self, timeout_s: float) -> StreamInfo:
+        settings = self._settings
+        connect = answer if settings.listens else dial
+        self._link = Link(connect(settings.host, settings.port, timeout_s))
+        layout, self._first_bytes = self._recognise(self._link, settings.start(self._link))
+        self._decoder = Decoder(layout)
+        self._rate = RateCheck(layout.rate_hz)
+        return layout.info
+
+    def read(self, timeout_s: float) -> Sequence[Item]:
+        assert self._link is not None
+        data, self._first_bytes = self._first_bytes or self._link.receive(timeout_s), b""
+        items = self._decoder.feed(data)
+        return [*items, *self._rate.observe(self._decoder.index, time.monotonic())] if items else []
+
+    def close(self) -> None:
+        link, self._link = self._link, None
+        if link is not None:
+            with suppress(OSError):  # it may have gone already
+                self._settings.stop(link)
+            link.close()
+
+    def _recognise(self, link: Link, layouts: Sequence[Layout]) -> tuple[Layout, bytes]:
+        """The first of `layouts` that fits, and the bytes read to find that out."""
+        received = b""
+        candidates = [(layout, Decoder(layout)) for layout in layouts]
+        errors = []
+        while candidates:
+            if not (data := link.receive(REPLY_S)):
+                raise SourceLost("the device is connected but sends no samples")
+            received += data
+            for layout, decoder in list(candidates):
+                try:
+                    if decoder.feed(data) or decoder.feed(b""):
+                        return layout, received
+                except FramingError as error:
+                    errors.append(error)
+                    candidates.remove((layout, decoder))
+        advice = [text for text, other in self._settings.mistakes().items() if Decoder(other).feed(received)]
+        raise InputError("; ".join([str(errors[0]), *advice]))

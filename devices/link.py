@@ -1,0 +1,116 @@
+"""The TCP connection to an amplifier, whichever side dials."""
+
+import errno
+import re
+import socket
+import time
+from contextlib import suppress
+
+from devices.errors import InputError, SourceLost
+
+REPLY_S = 3.0
+"""How long a connected device may take to answer."""
+QUIET_S = 0.1
+_READ_BYTES = 1 << 19
+
+
+class Link:
+    """Commands out, replies and samples in. Every network failure is an OSError."""
+
+    def __init__(self, connection: socket.socket) -> None:
+        self._commands = self._samples = connection
+        self._buffer = memoryview(bytearray(_READ_BYTES))
+
+    def send(self, command: bytes) -> None:
+        self._commands.settimeout(REPLY_S)
+        self._commands.sendall(command)
+
+    def ask(self, command: bytes, complete: re.Pattern[bytes]) -> bytes:
+        """Send a command and collect its reply until `complete` is found in it."""
+        self.send(command)
+        reply = b""
+        deadline = time.monotonic() + REPLY_S
+        while not complete.search(reply):
+            if time.monotonic() > deadline or len(reply) > _READ_BYTES:
+                raise SourceLost(f"the device did not answer as expected; it sent {reply[:40]!r}")
+            reply += self._read(self._commands, QUIET_S)
+        return reply
+
+    def skip(self, count: int) -> None:
+        """Discard exactly `count` bytes."""
+        while count:
+            if not (data := self._read(self._samples, REPLY_S, count)):
+                raise SourceLost("the device accepted the connection but says nothing")
+            count -= len(data)
+
+    def drain(self) -> None:
+        """Discard what an earlier run has left on its way to us."""
+        deadline = time.monotonic() + REPLY_S
+        while self.receive(QUIET_S):
+            if time.monotonic() > deadline:
+                raise SourceLost("the device goes on sending after a stop command; switch it off and on")
+
+    def open_sample_port(self, port: int) -> None:
+        """From now on, receive samples on a second connection to the same host."""
+        self._samples = dial(self._commands.getpeername()[0], port, REPLY_S)
+
+    def receive(self, timeout_s: float) -> bytes:
+        """Sample bytes as soon as there are any, or none after `timeout_s`."""
+        return self._read(self._samples, timeout_s)
+
+    def close(self) -> None:
+        # Closing on unread samples resets the connection, which can cost the device our stop command.
+        with suppress(OSError):
+            self.drain()
+        self._samples.close()
+        self._commands.close()
+
+    def _read(self, connection: socket.socket, timeout_s: float, limit: int = _READ_BYTES) -> bytes:
+        connection.settimeout(timeout_s)
+        try:
+            count = connection.recv_into(self._buffer, limit)
+        except TimeoutError:
+            return b""
+        except OSError as error:
+            raise SourceLost(f"the connection broke: {_cause(error)}") from error
+        if not count:
+            raise SourceLost("the device closed the connection")
+        return bytes(self._buffer[:count])
+
+
+def dial(host: str, port: int, timeout_s: float) -> socket.socket:
+    try:
+        return prompt(socket.create_connection((host, port), timeout_s))
+    except OSError as error:
+        raise SourceLost(f"cannot connect to {host} port {port}: {_cause(error)}") from error
+
+
+def listen(host: str, port: int) -> socket.socket:
+    try:
+        return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+    except OSError as error:
+        if error.errno == errno.EADDRNOTAVAIL:  # as before the laptop has joined the device's Wi-Fi
+            raise SourceLost(f"{host} is not an address of this computer at present") from error
+        raise InputError(f"cannot listen on {host} port {port}: {_cause(error)}") from error
+
+
+def answer(host: str, port: int, timeout_s: float) -> socket.socket:
+    """Wait for a device that dials us."""
+    with listen(host, port) as listener:
+        listener.settimeout(timeout_s)
+        try:
+            return prompt(listener.accept()[0])
+        except TimeoutError:
+            raise SourceLost(
+                f"waiting for the device to connect to {host} port {port}; a firewall must let it in"
+            ) from None
+
+
+def prompt(connection: socket.socket) -> socket.socket:
+    """Have small writes leave at once."""
+    connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return connection
+
+
+def _cause(error: OSError) -> str:
+    return error.strerror or str(error)
