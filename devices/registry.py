@@ -11,6 +11,7 @@ ENTRY_POINT_GROUP = "hdemg_streamer.sources"
 _BUILT_IN = {
     "simulator": "devices.simulator:SimulatorSettings",
     "file": "devices.files:FileSettings",
+    "lsl": "devices.lsl:LslSettings",
     "quattrocento": "devices.amplifiers.quattrocento:QuattrocentoSettings",
     "biolab_light": "devices.amplifiers.quattrocento:BioLabLightSettings",
     "sessantaquattro": "devices.amplifiers.sessantaquattro:SessantaquattroSettings",

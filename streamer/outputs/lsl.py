@@ -1,0 +1,105 @@
+"""Estimates and events as LSL streams, so that LabRecorder can record them beside other devices."""
+
+import math
+import time
+from typing import Any
+
+from devices.errors import InputError
+from devices.lsl import library
+from devices.settings import Settings
+from streamer.messages import Estimate, Event, Message, OutputStatus
+from streamer.outputs.base import Output, Rig
+
+ESTIMATE_CHANNELS = {
+    "t_s": "s",
+    "valid": "",
+    "cv_m_s": "m/s",
+    "cv_now_m_s": "m/s",
+    "cv_sd_m_s": "m/s",
+    "delay_ms": "ms",
+    "lag_s": "s",
+    "correlation": "",
+    "pairs": "",
+    "iz_row": "",
+    "angle_deg": "degrees",
+    "rms_uv": "microvolts",
+    "mnf_hz": "Hz",
+    "mdf_hz": "Hz",
+}
+"""Fields of the estimate, with their units. Recordings depend on the order: add only at the very end."""
+FATIGUE_CHANNELS = {"slope_m_s_per_s": "m/s/s", "ci95_m_s_per_s": "m/s/s", "slope_pct_per_s": "%/s"}
+
+_CLOCK_CREEP = 1e-3
+"""How fast the source's clock may fall behind ours, in seconds a second."""
+_LINGER_S = 0.2
+
+
+class LslOutputSettings(Settings):
+    """The `[outputs.lsl]` table, which has no keys: the streams are named after the rig."""
+
+    def create(self, rig: Rig) -> Output:
+        return LslOutput(rig.name)
+
+
+class LslOutput:
+    """One irregular stream for each grid, and one of markers. liblsl queues for each consumer by itself."""
+
+    def __init__(self, rig: str) -> None:
+        self._rig = rig
+        self._events: Any = None
+        self._estimates: dict[str, Any] = {}
+        self._problem = ""
+        self._dropped = 0
+        self._origin_s = math.inf
+        self._newest_s = 0.0
+
+    def start(self) -> None:
+        self._clock = library.load().local_clock
+        self._events = library.make_outlet(
+            f"{self._rig}-events", "Markers", 0, "string", [{"label": "event"}]
+        )
+
+    def publish(self, message: Message, text: str) -> None:
+        if self._events is None:
+            return
+        if isinstance(message, Event):
+            self._events.push_sample([text], self._stamp(message))
+        elif isinstance(message, Estimate):
+            self._follow_clock(message.t_s)
+            if (outlet := self._outlet(message.grid)) is None:
+                self._dropped += 1
+                return
+            values = [getattr(message, name) for name in ESTIMATE_CHANNELS]
+            values += [getattr(message.fatigue, name, None) for name in FATIGUE_CHANNELS]
+            outlet.push_sample([math.nan if v is None else float(v) for v in values], self._stamp(message))
+
+    def close(self) -> None:
+        if any(outlet and outlet.have_consumers() for outlet in (self._events, *self._estimates.values())):
+            time.sleep(_LINGER_S)  # a consumer drops what it has not yet pulled when the outlet goes
+        self._events, self._estimates = None, {}
+
+    def status(self) -> OutputStatus:
+        address = f"LSL streams {self._rig}-*"
+        return OutputStatus(
+            name="lsl", address=address, ok=not self._problem, detail=self._problem, dropped=self._dropped
+        )
+
+    def _outlet(self, grid: str) -> Any:
+        if grid not in self._estimates:
+            units = ESTIMATE_CHANNELS | FATIGUE_CHANNELS
+            channels = [{"label": label, "unit": unit} for label, unit in units.items()]
+            try:
+                outlet = library.make_outlet(f"{self._rig}-{grid}-estimate", "CV", 0, "double64", channels)
+            except InputError as error:
+                outlet, self._problem = None, str(error)
+            self._estimates[grid] = outlet
+        return self._estimates[grid]
+
+    def _follow_clock(self, t_s: float) -> None:
+        """Keep the LSL time of signal time 0. An estimate is never early, so the least late one tells it."""
+        creep_s = _CLOCK_CREEP * max(0.0, t_s - self._newest_s)
+        self._origin_s = min(self._origin_s + creep_s, self._clock() - t_s)
+        self._newest_s = max(self._newest_s, t_s)
+
+    def _stamp(self, message: Message) -> float:
+        return float(min(self._origin_s + message.t_s, self._clock()))
