@@ -1,6 +1,7 @@
 """Reads our own recordings, whole or not, one batch at a time."""
 
 import json
+import os
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -36,12 +37,13 @@ class Recording:
         """Every byte after the header, in order."""
         at = self.header_batch.end
         with self.path.open("rb") as file:
-            for batch in find_batches(file, self.header_batch.crc, start=at):
+            size = file.seek(0, os.SEEK_END)
+            for batch in find_batches(file, self.header_batch.crc, start=at, stop=size):
                 if batch.start > at:
                     yield Damage(at, batch.start)
                 yield batch
                 at = batch.end
-            if (size := file.tell()) > at:
+            if size > at:
                 yield Damage(at, size)
 
     def items(self) -> Iterator[Item]:
@@ -63,7 +65,7 @@ class Recording:
 
     def _length(self, file: BinaryIO) -> int:
         """From the first sample to the last, gaps included, found without reading what lies between."""
-        start, reach = file.seek(0, 2), 1 << 16
+        start, reach = file.seek(0, os.SEEK_END), 1 << 16
         while start > self.header_batch.end:
             start, reach = max(start - reach, self.header_batch.end), 2 * reach
             length = 0

@@ -80,6 +80,8 @@ def walk(path: Path) -> Iterator[Part]:
                 part = Damage(start, file.seek(_next_boundary(file, start + 1, size)))
             if part is not None:
                 yield part
+    if not decoder.headers:
+        raise InputError(f"{path.name} holds no stream: it is cut short or damaged at its very start")
 
 
 def _read_chunk(file: BinaryIO, size: int) -> tuple[int, memoryview]:
@@ -101,18 +103,18 @@ def _next_boundary(file: BinaryIO, at: int, size: int) -> int:
 
 class _Decoder:
     def __init__(self) -> None:
-        self._headers: dict[int, StreamHeader] = {}
+        self.headers: dict[int, StreamHeader] = {}
         self._last_time: dict[int, float] = {}
 
     def decode(self, tag: int, content: memoryview) -> Part | None:
         stream, data = chunks.stream_of(content)
         if tag == Tag.STREAM_HEADER:
-            header = self._headers[stream] = _read_header(stream, chunks.from_xml(data))
+            header = self.headers[stream] = _read_header(stream, chunks.from_xml(data))
             return header
-        if tag in (Tag.SAMPLES, Tag.CLOCK_OFFSET) and stream not in self._headers:
+        if tag in (Tag.SAMPLES, Tag.CLOCK_OFFSET) and stream not in self.headers:
             raise ValueError("a stream without a header")
         if tag == Tag.SAMPLES:
-            return self._samples(self._headers[stream], data)
+            return self._samples(self.headers[stream], data)
         if tag == Tag.CLOCK_OFFSET:
             return ClockOffset(stream, *struct.unpack("<dd", data))
         return None
