@@ -4,6 +4,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from devices.errors import InputError
+from devices.stream import Notice
+from devices.units import microvolts_per
+from devices.xdf.foreign import ForeignXdf
 from devices.xdf.header import is_ours
 from devices.xdf.recording import Recording
 
@@ -12,9 +15,15 @@ __all__ = ["Recording", "is_recording", "open_recording", "open_xdf", "read_mess
 
 def open_xdf(
     path: Path, *, stream: str | None = None, rate_hz: float | None = None, unit: str | None = None
-) -> Recording:
-    """Open any XDF file."""
-    return open_recording(path)
+) -> Recording | ForeignXdf:
+    """Open any XDF file. The options are for other programs' files; `stream` is a name or `#ID`."""
+    if not is_recording(path):
+        return ForeignXdf(path, stream, rate_hz, unit)
+    recording = Recording(path)
+    if rate_hz not in (None, recording.info.rate_hz) or microvolts_per(unit or "uV") != 1:
+        text = f"A recording knows its rate and unit: using {recording.info.rate_hz:g} Hz and microvolts."
+        recording.notices.append(Notice(text))
+    return recording
 
 
 def open_recording(path: Path) -> Recording:

@@ -82,7 +82,10 @@ def to_xml(root: Element) -> bytes:
 
 
 def from_xml(content: bytes | memoryview) -> Element:
-    text = str(content, "utf-8", "replace")
+    try:
+        text = str(content, "utf-8")
+    except UnicodeDecodeError:  # Windows programs write a micro sign in their code page.
+        text = str(content, "cp1252", "replace")
     if "<!ENTITY" in text:
         raise ValueError("XML entities are not allowed")
     try:

@@ -27,6 +27,7 @@ class Recording:
 
     def __init__(self, path: Path) -> None:
         self.path = path
+        self.notices: list[Notice] = []
         with path.open("rb") as file:
             self.header, self.header_batch = read_header(file, path.name)
             n_samples = self._length(file)
@@ -47,6 +48,7 @@ class Recording:
                 yield Damage(at, size)
 
     def items(self) -> Iterator[Item]:
+        yield from self.notices
         replay, closed = _Replay(self.header), False
         for part in self.parts():
             if isinstance(part, Damage):

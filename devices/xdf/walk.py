@@ -20,6 +20,8 @@ MAX_CHUNK_BYTES = 1 << 30
 MAX_CHANNELS = 1 << 16
 
 _WINDOW_BYTES = 1 << 18
+_NO_CLOCK_S = 1e12
+"""A time beyond this, like one that is not a number, counts as left out."""
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,8 @@ class StreamHeader:
     channels: int
     rate_hz: float
     format: str
-    xml: Element
+    fields: list[dict[str, str]]
+    """What it says of each channel, such as `label`, `type` and `unit`."""
 
 
 @dataclass(frozen=True)
@@ -116,7 +119,8 @@ class _Decoder:
         if tag == Tag.SAMPLES:
             return self._samples(self.headers[stream], data)
         if tag == Tag.CLOCK_OFFSET:
-            return ClockOffset(stream, *struct.unpack("<dd", data))
+            time, offset = struct.unpack("<dd", data)
+            return ClockOffset(stream, time, offset) if abs(time) + abs(offset) < _NO_CLOCK_S else None
         return None
 
     def _samples(self, header: StreamHeader, data: memoryview) -> Samples | None:
@@ -131,7 +135,7 @@ class _Decoder:
         # A time that is left out is one period after the time before it.
         times = np.concatenate(([self._last_time.get(header.id, 0.0)], times))
         place = np.arange(len(times))
-        stamped = np.maximum.accumulate(np.where(np.abs(times) < 1e12, place, 0))
+        stamped = np.maximum.accumulate(np.where(np.abs(times) < _NO_CLOCK_S, place, 0))
         times = times[stamped] + (place - stamped) * (1 / header.rate_hz if header.rate_hz else 0.0)
         self._last_time[header.id] = times[-1]
         return Samples(header.id, times[1:], values)
@@ -145,4 +149,6 @@ def _read_header(stream: int, xml: Element) -> StreamHeader:
     channels, rate_hz = int(count), float(rate.replace(",", ".") or 0)
     if not (0 < channels <= MAX_CHANNELS and 0 <= rate_hz < math.inf and form in {"string", *chunks.FORMATS}):
         raise ValueError("not a stream")
-    return StreamHeader(stream, name, kind, channels, rate_hz, form, xml)
+    described = xml.iterfind("desc/channels/channel")
+    fields = [{child.tag: (child.text or "").strip() for child in channel} for channel in described]
+    return StreamHeader(stream, name, kind, channels, rate_hz, form, fields)
