@@ -1,7 +1,8 @@
 """The simulator as a live source, paced by the clock."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Generic, Protocol, TypeVar
 
 from devices.errors import SourceEnded
 from devices.simulator.settings import SimulatorSettings
@@ -13,17 +14,30 @@ MOST_BLOCKS = 32
 """A reader that has fallen behind catches up in steps of this many blocks, which bounds memory."""
 
 
-class SimulatorSource:
+class Unpaced(Protocol):
+    """Makes samples on demand, without a clock."""
+
+    info: StreamInfo
+    index: int
+
+    def items(self, n: int) -> list[Item]: ...
+
+
+U = TypeVar("U", bound=Unpaced)
+
+
+class PacedSource(Generic[U]):
     """Samples fall due by the time since `open`, so a late read causes no drift."""
 
-    def __init__(self, settings: SimulatorSettings) -> None:
-        self.simulator = Simulator(settings)
-        self._block = round(BLOCK_S * settings.rate_hz)
+    def __init__(self, make: Callable[[], U]) -> None:
+        self.simulator = make()
+        self._make = make
+        self._block = round(BLOCK_S * self.simulator.info.rate_hz)
         self._opened_s = 0.0
 
     def open(self, timeout_s: float) -> StreamInfo:
         if self.simulator.index:
-            self.simulator = Simulator(self.simulator.settings)
+            self.simulator = self._make()
         self._opened_s = time.perf_counter()
         return self.simulator.info
 
@@ -41,6 +55,11 @@ class SimulatorSource:
 
     def close(self) -> None:
         """There is nothing to release."""
+
+
+class SimulatorSource(PacedSource[Simulator]):
+    def __init__(self, settings: SimulatorSettings) -> None:
+        super().__init__(lambda: Simulator(settings))
 
     def steer(self, effort: float | None) -> None:
         """See `Simulator.steer`."""

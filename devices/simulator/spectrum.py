@@ -17,7 +17,7 @@ PHASES = 32
 COLUMN_CORRELATION = 0.9
 
 
-def _shaping_filter(rate_hz: float) -> Floats:
+def shaping_filter(rate_hz: float) -> Floats:
     """The root of Leclerc's spectrum as an FIR filter of unit power, as taps x fractional delays."""
     n_taps = round(FILTER_S * rate_hz)
     n_fft = 16 * n_taps
@@ -35,7 +35,7 @@ class Spectrum:
         self.reference_uv = settings.rms_uv
         self._settings = settings
         self._rng = rng
-        self._filter = _shaping_filter(settings.rate_hz) * settings.rms_uv
+        self._filter = shaping_filter(settings.rate_hz) * settings.rms_uv
         self._n_electrodes = settings.rows + settings.differential
         self._mm_samples = settings.ied_mm * settings.rate_hz / 1000
         slowest_m_s = min(settings.cv_m_s / 2, 1)
