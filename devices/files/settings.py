@@ -1,0 +1,30 @@
+"""The `[source]` table of a file."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from devices.files.table import MAX_RATE_HZ
+from devices.settings import ConfigPath, SourceSettings
+from devices.stream import Source
+from devices.units import VoltageUnit
+
+
+class FileSettings(SourceSettings):
+    """A recording on disk."""
+
+    kind: Literal["file"] = "file"
+    path: ConfigPath
+    rate_hz: float | None = Field(default=None, ge=1, le=MAX_RATE_HZ, strict=True)
+    """Needed where the file states no rate. It may correct a stated one by up to 1 %."""
+    unit: VoltageUnit | None = None
+    """The unit of the EMG. Needed where the file states none, and overrides what it states."""
+    variable: str | None = None
+    """The matrix to read from a MAT-file that has several, as `emg` or `signal.data`."""
+    stream: str | None = None
+    """The stream to read from an XDF file, or the `.sig` member from an `.otb+`, where there are several."""
+
+    def create(self) -> Source:
+        from devices.files.replay import Replay
+
+        return Replay(self)
