@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from streamer.messages.base import Message, Record
+from streamer.messages.recording import RecordingStatus
 
 SourceState = Literal["connecting", "streaming", "lost", "ended"]
 
@@ -44,4 +45,5 @@ class Status(Message):
     """How far the analysis is behind the source."""
     problems: list[str] = Field(default_factory=list)
     """What needs attention now, in sentences. Empty when all is well."""
+    recording: RecordingStatus = Field(default_factory=RecordingStatus)
     outputs: list[OutputStatus] = Field(default_factory=list)

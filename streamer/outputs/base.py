@@ -8,6 +8,7 @@ from typing import Protocol
 from devices.stream import Samples, StreamInfo
 from streamer.analysis.grid import Grid
 from streamer.messages import Message, OutputStatus, Status
+from streamer.trials import Command, TrialSettings
 
 
 class Output(Protocol):
@@ -59,6 +60,12 @@ class Rig(Protocol):
     def excluded(self) -> tuple[int, ...]:
         """The channels excluded by hand while running."""
 
+    @property
+    def trial_settings(self) -> TrialSettings: ...
+
+    @property
+    def recording_directory(self) -> Path: ...
+
     def status(self) -> Status:
         """The state at this moment, unnumbered. `/healthz` answers 503 while it has `problems`."""
 
@@ -79,3 +86,6 @@ class Rig(Protocol):
 
     def exclude(self, channels: Sequence[int]) -> None:
         """A command: replace the channels excluded by hand."""
+
+    def trial(self, command: Command) -> None:
+        """A command. A step that is to be recorded begins only once its recording has."""

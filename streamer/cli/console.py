@@ -1,0 +1,123 @@
+"""What `run` shows: a log, and under it one line that is redrawn."""
+
+import logging
+import shutil
+import sys
+import threading
+import time
+from collections import deque
+from typing import Self
+
+from streamer.messages import Estimate, Event, Message, Status
+
+REDRAW_S = 0.25
+PLAIN_S = 10.0
+"""How often the line is logged where it cannot be redrawn, as in a file."""
+STALE_S = 1.0
+KEPT_LINES = 1000
+
+_WARNINGS = {"gap", "notice", "skipped", "electrode_lost", "recording_alarm", "recording_loss"}
+_QUIET = {"trial_phase", "off_target", "on_target"}
+
+log = logging.getLogger("streamer")
+
+
+class Console(logging.Handler):
+    """Writes to standard error from a thread of its own.
+
+    A Windows console blocks its writer for as long as text is selected, as does a pipe that nobody reads.
+    That must not reach the threads that log.
+    """
+
+    def __init__(self, verbose: bool) -> None:
+        super().__init__()
+        self.setFormatter(logging.Formatter("%(asctime)s %(levelname)-7s %(message)s", "%H:%M:%S"))
+        self._verbose = verbose
+        self._lines: deque[str] = deque(maxlen=KEPT_LINES)
+        self._status: Status | None = None
+        self._estimates: dict[str, Estimate] = {}
+        self._done = threading.Event()
+        self._thread = threading.Thread(target=self._draw, name="console", daemon=True)
+
+    def __enter__(self) -> Self:
+        logging.getLogger().addHandler(self)
+        for package in ("streamer", "devices"):
+            logging.getLogger(package).setLevel(logging.DEBUG if self._verbose else logging.INFO)
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        logging.getLogger().removeHandler(self)
+        self._done.set()
+        self._thread.join(1)
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self._lines.append(self.format(record))
+
+    def see(self, message: Message) -> None:
+        if isinstance(message, Estimate):
+            self._estimates[message.grid] = message
+        elif isinstance(message, Event):
+            usual = logging.DEBUG if message.event in _QUIET else logging.INFO
+            log.log(logging.WARNING if message.event in _WARNINGS else usual, "%s", event_line(message))
+        elif isinstance(message, Status):
+            previous, self._status = self._status, message
+            if not previous or (previous.source, previous.detail) != (message.source, message.detail):
+                _log_source(message)
+
+    def _status_line(self) -> str:
+        if (status := self._status) is None:
+            return "starting"
+        estimates = list(self._estimates.copy().values())
+        fresh = [e for e in estimates if status.source == "streaming" and e.t_s > status.t_s - STALE_S]
+        parts = [f"{max([status.t_s, *(e.t_s for e in fresh)]):.1f} s {status.source}"]
+        if status.recording.active:
+            parts.append(f"REC {status.recording.duration_s:.0f} s")
+        parts += [f"! {problem}" for problem in status.problems]
+        if status.lost_samples:
+            parts.append(f"{status.lost_samples} samples lost")
+        parts += [estimate_text(estimate, brief=len(fresh) > 1) for estimate in fresh]
+        return " | ".join(parts)
+
+    def _draw(self) -> None:
+        live, shown, next_plain = sys.stderr.isatty(), 0, time.monotonic() + PLAIN_S
+        done = False
+        while not done:
+            done = self._done.wait(REDRAW_S)
+            if not live and time.monotonic() > next_plain:
+                next_plain = time.monotonic() + PLAIN_S
+                log.info("%s", self._status_line())
+            text = "".join(f"{self._lines.popleft()}\n" for _ in range(len(self._lines)))
+            if live:  # with spaces, since older Windows consoles know no escape codes
+                line = "" if done else self._status_line()[: shutil.get_terminal_size().columns - 1]
+                text, shown = f"\r{' ' * shown}\r{text}{line}", len(line)
+            try:
+                print(text, end="", file=sys.stderr, flush=True)
+            except OSError:
+                return
+
+
+def estimate_text(estimate: Estimate, *, brief: bool = False) -> str:
+    if estimate.cv_m_s is None:
+        return f"{estimate.grid} {(estimate.reason or '').replace('_', ' ')}"
+    parts = [f"{estimate.grid} {estimate.cv_m_s:.2f} m/s"]
+    if estimate.iz_row is not None:
+        parts.append(f"IZ row {estimate.iz_row:.1f}")
+    if fatigue := estimate.fatigue:
+        parts.append(f"slope {fatigue.slope_m_s_per_s:+.3f} +/- {fatigue.ci95_m_s_per_s:.3f} m/s per s")
+    return parts[0] if brief else ", ".join(parts)
+
+
+def event_line(event: Event) -> str:
+    """A marker's text is anybody's, so it must not steer the terminal."""
+    text = "".join(character if character.isprintable() else " " for character in event.text)
+    return f"[{event.t_s:.1f} s] {f'{event.grid}: ' if event.grid else ''}{text}"
+
+
+def _log_source(status: Status) -> None:
+    if status.source == "ended":
+        counts = (status.samples, status.lost_samples, status.skipped_samples)
+        log.info("Stopped: %d samples received, %d lost, %d not analysed", *counts)
+    else:
+        level = logging.WARNING if status.source == "lost" else logging.INFO
+        log.log(level, "The source is %s%s", status.source, f": {status.detail}" if status.detail else "")

@@ -1,0 +1,78 @@
+"""The arguments that name a data file and say how to read it, shared by the commands that take one."""
+
+import argparse
+import math
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from devices.stream import Item
+    from streamer.config import Config
+    from streamer.offline import Job
+
+
+def add_file_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, metavar="FILE", help="a recording, or any other data file")
+    add_file_options(parser)
+
+
+def add_file_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--config", type=Path, help="a configuration with the grids and analysis settings")
+    parser.add_argument(
+        "--grid",
+        help="a model such as GR08MM1305, ROWSxCOLUMNS such as 8x1@5mm, or channels such as 4,3,2,1@5mm",
+    )
+    parser.add_argument("--rate", type=positive, metavar="HZ", help="sampling rate, if the file has none")
+    parser.add_argument("--unit", help="unit of the EMG (uV, mV or V), if the file has none")
+
+
+def positive(text: str) -> float:
+    """An argparse type."""
+    try:
+        if 0 < (number := float(text)) < math.inf:
+            return number
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"must be a number above 0, not {text!r}")
+
+
+def file_config(args: argparse.Namespace) -> "Config":
+    """The configuration that the arguments add up to. They win over `--config`."""
+    from streamer.analysis.grids import grid_from_argument
+    from streamer.config import config_for_file
+
+    given = {"rate_hz": args.rate, "unit": args.unit}
+    source = {key: value for key, value in given.items() if value is not None}
+    config = config_for_file(args.file, args.config, source)
+    return config.model_copy(update={"grids": (grid_from_argument(args.grid),)}) if args.grid else config
+
+
+def open_input(args: argparse.Namespace) -> "Job":
+    from streamer.offline import Job
+
+    return Job(file_config(args))
+
+
+def items_with_progress(job: "Job") -> Iterator["Item"]:
+    """The file's items, with a bar on standard error if that is a terminal and the file is long."""
+    from tqdm import tqdm
+
+    from devices.stream import Block
+
+    info = job.signal.info
+    with tqdm(
+        desc=job.path.name,
+        total=info.n_samples,
+        unit=" samples",
+        unit_scale=True,
+        delay=0.5,
+        leave=False,
+        file=sys.stderr,
+        disable=None,
+    ) as bar:
+        for item in job.signal.items():
+            yield item
+            if isinstance(item, Block):
+                bar.update(len(item.samples))

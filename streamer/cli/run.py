@@ -1,0 +1,82 @@
+"""`streamer run`: the service."""
+
+import argparse
+import gc
+import logging
+import signal
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from devices.errors import InputError
+from streamer.cli.console import Console
+from streamer.cli.inputs import add_file_options, file_config, positive
+from streamer.config import Config, load_config
+
+SWITCH_INTERVAL_S = 0.001
+"""How long an estimate may wait for another thread to let go of the interpreter. The default is 5 ms."""
+
+log = logging.getLogger(__name__)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "file",
+        nargs="?",
+        type=Path,
+        metavar="CONFIG",
+        help="a .toml configuration, or a data file to replay at true speed; without it, the simulator",
+    )
+    add_file_options(parser)
+    parser.add_argument("--duration", type=positive, metavar="SECONDS", help="stop after this long")
+    parser.add_argument("--verbose", action="store_true", help="log more")
+
+
+def run(args: argparse.Namespace) -> int:
+    config = _config(args)
+
+    from streamer.service import Service
+
+    sys.setswitchinterval(SWITCH_INTERVAL_S)
+    gc.freeze()  # or each full collection stops every thread to walk all the modules
+    with Console(args.verbose) as console:
+        service = Service(config, console.see)
+        with _stopping_on_signals(service.stop):
+            try:
+                service.run(args.duration)
+            except (InputError, OSError):
+                raise
+            except Exception:
+                log.exception("The source failed. Any recording was closed properly. Please report this.")
+                return 1
+    return 0
+
+
+def _config(args: argparse.Namespace) -> Config:
+    from devices.files import SUFFIXES
+
+    if args.file and args.file.suffix.lower() in SUFFIXES and ".toml" not in args.file.suffixes:
+        return file_config(args)
+    if args.file and args.config:
+        raise InputError(f"{args.file} is not a data file ({', '.join(SUFFIXES)}), so --config has no use")
+    if args.grid or args.rate or args.unit:
+        raise InputError("--grid, --rate and --unit go with a data file; a configuration has keys for them")
+    path = args.file or args.config
+    return load_config(path) if path else Config()
+
+
+@contextmanager
+def _stopping_on_signals(stop: Callable[[], None]) -> Iterator[None]:
+    """A second Ctrl-C changes nothing, since it would only cut short the closing of the recording."""
+    names = ("SIGINT", "SIGTERM", "SIGBREAK", "SIGHUP")
+    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
+    hangup = getattr(signal, "SIGHUP", None)
+    if hangup and signal.getsignal(hangup) == signal.SIG_IGN:  # under nohup
+        numbers.remove(hangup)
+    before = {number: signal.signal(number, lambda *_: stop()) for number in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

@@ -1,0 +1,84 @@
+"""Which tables a configuration has, and which of them travel with a recording."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+from pydantic import Field, SerializeAsAny, ValidationError, ValidationInfo, field_validator
+
+from devices.errors import InputError
+from devices.registry import kinds, settings_class
+from devices.settings import Name, Settings, SourceSettings
+from devices.stream import StreamInfo
+from streamer.analysis.grid import Grid
+from streamer.analysis.grids import GridSettings
+from streamer.analysis.quality import QualitySettings
+from streamer.analysis.settings import EstimatorSettings, FilterSettings
+from streamer.config.explain import explain
+from streamer.outputs.base import Output, Rig
+from streamer.outputs.lsl import LslOutputSettings
+from streamer.outputs.settings import MqttSettings, ZmqSettings
+from streamer.outputs.web import WebSettings
+from streamer.recording import RecordingSettings
+from streamer.trials import ForceSettings, TrialSettings
+
+REPLAYED = ("rig", "grids", "estimator", "filters", "quality", "force", "trial")
+"""What a recording may set when it is opened. A file must never open a port, dial a host or write a file."""
+
+
+class OutputsSettings(Settings):
+    """Only the outputs that have a table start."""
+
+    zmq: ZmqSettings | None = None
+    mqtt: MqttSettings | None = None
+    web: WebSettings | None = None
+    lsl: LslOutputSettings | None = None
+
+    def create(self, rig: Rig) -> list[Output]:
+        """ZeroMQ comes first, because it is the one that feedback waits for."""
+        return [table.create(rig) for table in (self.zmq, self.mqtt, self.web, self.lsl) if table]
+
+
+class Config(Settings):
+    """Everything has a default: the simulator, with ZeroMQ and the dashboard on loopback."""
+
+    rig: Name = "rig"
+    source: SerializeAsAny[SourceSettings] = Field(
+        default_factory=lambda: settings_class("simulator")(kind="simulator")
+    )
+    grids: tuple[GridSettings, ...] = ()
+    estimator: EstimatorSettings = EstimatorSettings()
+    filters: FilterSettings = FilterSettings()
+    quality: QualitySettings = QualitySettings()
+    force: ForceSettings = ForceSettings()
+    trial: TrialSettings = TrialSettings()
+    outputs: OutputsSettings = OutputsSettings(zmq=ZmqSettings(), web=WebSettings())
+    recording: RecordingSettings = Field(default={}, validate_default=True)
+
+    @field_validator("source", mode="before")
+    @classmethod
+    def _of_its_kind(cls, table: Any, info: ValidationInfo) -> Any:
+        if not isinstance(table, dict):
+            return table
+        if not isinstance(table.get("kind"), str):
+            raise ValueError(f"`kind` must be given, as one of {', '.join(kinds())}")
+        return settings_class(table["kind"]).model_validate(table, context=info.context)
+
+    def completed_by(self, info: StreamInfo) -> Self:
+        """With the tables that were left out taken from the recording, if the source is one of ours."""
+        wanted = [key for key in REPLAYED if key in info.config and key not in self.model_fields_set]
+        tables = {key: info.config[key] for key in wanted}
+        try:
+            stored = Config.model_validate(tables)
+        except ValidationError as error:
+            raise InputError(
+                f"the settings stored in {info.name}: {explain(error, Config, tables)}"
+            ) from None
+        return self.model_copy(update={key: getattr(stored, key) for key in wanted})
+
+    def to_store(self, grids: Sequence[Grid]) -> dict[str, Any]:
+        """For a recording: every default spelt out, and the grids as they were really used."""
+        explicit = tuple(
+            GridSettings(name=grid.name, ied_mm=grid.ied_mm, columns=grid.columns, exclude=grid.exclude)
+            for grid in grids
+        )
+        return self.model_copy(update={"grids": explicit}).model_dump(mode="json")

@@ -1,0 +1,72 @@
+"""MQTT: a bounded queue in front of a broker that may be slow, frozen or away."""
+
+import asyncio
+from collections import deque
+from concurrent.futures import wait
+
+import aiomqtt
+
+from streamer.messages import Event, Message, OutputStatus, Status
+from streamer.outputs.broker import Broker
+from streamer.outputs.loop import LoopThread
+from streamer.outputs.settings import MqttSettings
+
+QUEUE_MESSAGES = 2000
+FLUSH_S = 2.0
+
+
+class MqttOutput:
+    """Publishes each message on its topic. The status is retained, and the last will replaces it."""
+
+    def __init__(self, settings: MqttSettings, rig: str) -> None:
+        will = Status(rig=rig, t_s=0, online=False, source="lost", detail="the service has gone away")
+        self._broker = Broker(settings, aiomqtt.Will(will.topic, will.model_dump_json(), qos=1, retain=True))
+        self._address = settings.address
+        self._queue: deque[tuple[Message, str]] = deque()
+        self._dropped = 0
+        self._closing = False
+        self._work = asyncio.Event()
+
+    def start(self) -> None:
+        self._loop = LoopThread("mqtt")
+        self._sender = self._loop.spawn(self._broker.keep(self._send))
+
+    def publish(self, message: Message, text: str) -> None:
+        self._loop.call(self._enqueue, message, text)
+
+    def close(self) -> None:
+        self._loop.call(self._finish)
+        wait([self._sender], FLUSH_S)
+        self._loop.close()
+
+    def status(self) -> OutputStatus:
+        problem = self._broker.problem
+        return OutputStatus(
+            name="mqtt", address=self._address, ok=not problem, detail=problem, dropped=self._dropped
+        )
+
+    def _finish(self) -> None:
+        self._closing = True
+        self._work.set()
+
+    def _enqueue(self, message: Message, text: str) -> None:
+        self._queue.append((message, text))
+        while len(self._queue) > QUEUE_MESSAGES:
+            self._queue.popleft()
+            self._dropped += 1
+        self._work.set()
+
+    async def _send(self, client: aiomqtt.Client) -> None:
+        while self._queue or not self._closing:
+            if not self._queue:
+                self._work.clear()
+                await self._work.wait()
+                continue
+            message, text = self._queue.popleft()
+            # What is said only once is acknowledged. For the last status, that confirms all before it.
+            once = isinstance(message, Event) or (isinstance(message, Status) and not message.online)
+            try:
+                await client.publish(message.topic, text, qos=int(once), retain=isinstance(message, Status))
+            except aiomqtt.MqttError:
+                self._queue.appendleft((message, text))
+                raise

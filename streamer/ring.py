@@ -1,0 +1,116 @@
+"""The buffer between acquisition and analysis: one thread puts, another takes, and putting never waits."""
+
+import threading
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from devices.stream import Block, Item
+
+Task = Callable[[], object]
+"""Something for the taker to do once it has reached this point of the stream."""
+
+
+@dataclass(frozen=True)
+class Skip:
+    """`length` samples, from `index` on, that were dropped because nobody took them in time."""
+
+    index: int
+    length: int
+
+
+@dataclass
+class _Span:
+    """Consecutive samples that wait in the array."""
+
+    index: int
+    length: int
+
+
+class Ring:
+    """Holds samples in one preallocated array, and the other items in order between them.
+
+    When it is full, all waiting samples give way to a `Skip`: analysis that cannot keep up should return
+    to the present, not stay a whole buffer behind it. Other items are never dropped.
+    """
+
+    def __init__(self, capacity: int, channels: int, dtype: str) -> None:
+        self._samples = np.empty((capacity, channels), dtype)
+        self._entries: deque[_Span | Skip | Item | Task] = deque()
+        self._head = 0
+        self._closed = False
+        self._changed = threading.Condition(threading.Lock())
+        self.waiting = 0
+        """Samples put and not yet taken."""
+        self.skipped = 0
+
+    def put(self, item: Item | Task) -> None:
+        with self._changed:
+            if isinstance(item, Block):
+                self._store(item)
+            else:
+                self._entries.append(item)
+            self._changed.notify()
+
+    def take(self, most: int) -> Item | Task | Skip | None:
+        """Wait for the next item, with waiting samples joined into blocks of up to `most`.
+
+        None once the ring is closed and empty.
+        """
+        with self._changed:
+            while not self._entries:
+                if self._closed:
+                    return None
+                self._changed.wait()
+            span = self._entries.popleft()
+            if not isinstance(span, _Span):
+                return span
+            count = min(most, span.length, len(self._samples) - self._head)
+            if count < span.length:
+                self._entries.appendleft(_Span(span.index + count, span.length - count))
+            block = Block(self._samples[self._head : self._head + count].copy(), span.index)
+            self.waiting -= count
+            # Starting over when empty keeps the work in the cache, and most of the array out of memory.
+            self._head = (self._head + count) % len(self._samples) if self.waiting else 0
+            return block
+
+    def skip(self) -> None:
+        """Give up the waiting samples."""
+        with self._changed:
+            self._skip()
+
+    def close(self) -> None:
+        with self._changed:
+            self._closed = True
+            self._changed.notify()
+
+    def _store(self, block: Block) -> None:
+        samples, capacity = block.samples, len(self._samples)
+        if self.waiting + len(samples) > capacity:
+            self._skip()
+        if len(samples) > capacity:
+            self._entries.append(Skip(block.index, len(samples) - capacity))
+            self.skipped += len(samples) - capacity
+            samples = samples[-capacity:]
+        if not len(samples):
+            return
+        tail = (self._head + self.waiting) % capacity
+        fits = min(len(samples), capacity - tail)
+        self._samples[tail : tail + fits] = samples[:fits]
+        self._samples[: len(samples) - fits] = samples[fits:]
+        self.waiting += len(samples)
+        index = block.end - len(samples)
+        last = self._entries[-1] if self._entries else None
+        if isinstance(last, _Span) and last.index + last.length == index:
+            last.length += len(samples)
+        else:
+            self._entries.append(_Span(index, len(samples)))
+
+    def _skip(self) -> None:
+        self._entries = deque(
+            Skip(entry.index, entry.length) if isinstance(entry, _Span) else entry for entry in self._entries
+        )
+        self.skipped += self.waiting
+        self.waiting = self._head = 0

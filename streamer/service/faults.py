@@ -1,0 +1,39 @@
+"""Keeps a bug in one part from stopping the others, without hiding it."""
+
+import logging
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+RECENT_S = 5.0
+"""How long a fault counts as a present problem."""
+
+log = logging.getLogger(__name__)
+
+
+class Faults:
+    """The recent faults of all parts. Any thread may use it."""
+
+    def __init__(self) -> None:
+        self._latest: dict[str, tuple[float, str]] = {}
+
+    @contextmanager
+    def contained(self, part: str) -> Iterator[None]:
+        """Swallow an exception. One that repeats with every hop is logged once."""
+        try:
+            yield
+        except Exception as error:
+            text = f"The {part} failed: {type(error).__name__}: {' '.join(str(error).split()):.200}"
+            if self.note(part, text):
+                log.exception("The %s failed; the rest goes on. Please report this.", part)
+
+    def note(self, part: str, text: str) -> bool:
+        """Remember a fault. True if the part was well until now."""
+        now = time.monotonic()
+        was_well = part not in self._latest or now - self._latest[part][0] > RECENT_S
+        self._latest[part] = (now, text)
+        return was_well
+
+    def recent(self) -> list[str]:
+        now = time.monotonic()
+        return [text for when, text in self._latest.copy().values() if now - when <= RECENT_S]

@@ -1,0 +1,66 @@
+"""The one door through which items reach the recorder and the analysis, so that both see the same order."""
+
+import threading
+from collections.abc import Sequence
+
+from devices.stream import Block, Control, Gap, Item, Marker, StreamInfo
+from streamer.recording import Recorder
+from streamer.ring import Ring, Task
+from streamer.service.faults import Faults
+
+RING_S = 5.0
+"""Analysis catches up a delay of up to this, and skips ahead beyond it."""
+
+
+class Intake:
+    """Any thread may call it. Nothing here waits for the disk or the analysis."""
+
+    def __init__(self, info: StreamInfo, faults: Faults) -> None:
+        self.ring = Ring(round(RING_S * info.rate_hz), len(info.channels), info.dtype)
+        self.samples = 0
+        self.lost_samples = 0
+        self.excluded: tuple[int, ...] = ()
+        self._rate_hz = info.rate_hz
+        self._faults = faults
+        self._end = 0
+        self._recorder: Recorder | None = None
+        self._lock = threading.RLock()
+
+    @property
+    def t_s(self) -> float:
+        """Signal time of the newest sample."""
+        return max(0, self._end - 1) / self._rate_hz
+
+    def put(self, item: Item) -> None:
+        with self._lock:
+            if self._recorder:
+                with self._faults.contained("recorder"):
+                    self._recorder.add(item)
+            if isinstance(item, Block):
+                self.samples += len(item.samples)
+                self._end = item.end
+            elif isinstance(item, Gap):
+                self.lost_samples += item.length
+                self._end = item.index + item.length
+            elif isinstance(item, Control):
+                self.excluded = item.excluded
+            self.ring.put(item)
+
+    def mark(self, text: str) -> None:
+        with self._lock:
+            self.put(Marker(max(0, self._end - 1), text))
+
+    def exclude(self, channels: Sequence[int]) -> None:
+        with self._lock:
+            self.put(Control(self._end, "exclude", tuple(sorted(set(channels)))))
+
+    def record_with(self, recorder: Recorder | None, when_reached: Task) -> None:
+        """Send the next sample to another recorder, and have the analysis do a task at that very point.
+
+        The analysis starts afresh with a recording, since a replay cannot know what came before.
+        """
+        with self._lock:
+            self._recorder = recorder
+            self.ring.put(when_reached)
+            if recorder and (self.samples or self.excluded):
+                self.put(Control(self._end, "restart", self.excluded))

@@ -1,0 +1,58 @@
+"""Numbers each message, writes its JSON once, and hands it to every output and to the recording."""
+
+import threading
+import time
+from collections.abc import Callable, Sequence
+
+from streamer.messages import Message, OutputStatus, Sequencer
+from streamer.outputs.base import Output
+from streamer.recording import Recorder
+from streamer.service.faults import Faults
+
+
+class Publisher:
+    """Any thread may publish, except acquisition, which must not depend on the outputs."""
+
+    def __init__(self, rig: str, listener: Callable[[Message], None], faults: Faults) -> None:
+        self._sequencer = Sequencer(rig)
+        self._listener = listener
+        self._faults = faults
+        self._outputs: dict[str, Output] = {}
+        self._lock = threading.Lock()
+        self.recorder: Recorder | None = None
+
+    def open(self, output: Output) -> None:
+        """Start an output. If that fails, the ones before it still have to be closed."""
+        output.start()
+        self._outputs = {**self._outputs, f"{output.status().name} output": output}
+
+    def publish(self, messages: Sequence[Message]) -> None:
+        if not messages:
+            return
+        with self._lock:
+            now = time.time()
+            texts = [self._sequencer.stamp(message, now).model_dump_json() for message in messages]
+            # Output by output, so that the first is done before the threads of the others wake.
+            for name, output in self._outputs.items():
+                with self._faults.contained(name):
+                    for message, text in zip(messages, texts, strict=True):
+                        output.publish(message, text)
+            if recorder := self.recorder:
+                for text in texts:
+                    recorder.add_message(text)
+            for message in messages:
+                self._listener(message)
+
+    def statuses(self) -> list[OutputStatus]:
+        statuses = []
+        for name, output in self._outputs.items():
+            with self._faults.contained(name):
+                statuses.append(output.status())
+        return statuses
+
+    def close(self) -> None:
+        with self._lock:
+            outputs, self._outputs = self._outputs, {}
+        for name, output in outputs.items():
+            with self._faults.contained(name):
+                output.close()

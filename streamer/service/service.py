@@ -1,0 +1,250 @@
+"""One rig: its life from the first output opened to the last status, and the commands it takes."""
+
+import logging
+import math
+import threading
+import time
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack, closing, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from queue import Empty, SimpleQueue
+
+from devices.acquire import State, acquire
+from devices.errors import InputError
+from devices.stream import StreamInfo
+from streamer.analysis.grid import Grid
+from streamer.analysis.grids import resolve_grids
+from streamer.config import Config
+from streamer.messages import Event, Message, Status
+from streamer.outputs.base import Snapshot
+from streamer.outputs.metrics import prometheus_text
+from streamer.recording import Recorder
+from streamer.service.faults import Faults
+from streamer.service.intake import Intake
+from streamer.service.publisher import Publisher
+from streamer.service.recordings import Recordings
+from streamer.service.worker import Worker
+from streamer.trials import Command, Request, Steer, TrialSettings
+
+STATUS_S = 1.0
+POLL_S = 0.2
+"""Windows delivers Ctrl-C only between waits."""
+BEHIND_S = 1.0
+SOURCE_STOP_S = 5.0
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class _Stream:
+    """The parts that can be made only once the source has said what it sends."""
+
+    info: StreamInfo
+    grids: tuple[Grid, ...]
+    intake: Intake
+    worker: Worker
+    recordings: Recordings
+
+
+class Service:
+    """Implements `Rig`. `listener` is called with every message, and must not block."""
+
+    def __init__(self, config: Config, listener: Callable[[Message], None] = lambda message: None) -> None:
+        self._config = config
+        self._source = config.source.create()
+        self._faults = Faults()
+        self._publisher = Publisher(config.rig, listener, self._faults)
+        self._news: SimpleQueue[State | Event | None] = SimpleQueue()
+        """For the thread in `run` to publish. None ends the run."""
+        self._state = State("connecting")
+        self._stream: _Stream | None = None
+        self._stopping = threading.Event()
+        self._one_trial_command = threading.Lock()
+        self._error: Exception | None = None
+
+    def run(self, duration_s: float | None = None) -> None:
+        """Serve until the source ends, `stop` is called, or `duration_s` has passed since the first sample.
+
+        Raises what ended the source, after closing the recording.
+        """
+        with closing(self._publisher), ExitStack() as stack:
+            for output in self._config.outputs.create(self):
+                self._publisher.open(output)
+            for status in self._publisher.statuses():
+                log.info("Output %s: %s", status.name, status.address)
+            acquisition = threading.Thread(target=self._acquire, name="acquisition", daemon=True)
+            acquisition.start()
+            stack.callback(self._finish, acquisition)
+            self._serve(math.inf if duration_s is None else duration_s)
+        if self._error:
+            raise self._error
+
+    def stop(self) -> None:
+        """Safe from any thread, and in a signal handler."""
+        self._news.put(None)
+
+    @property
+    def name(self) -> str:
+        return self._config.rig
+
+    @property
+    def info(self) -> StreamInfo | None:
+        return self._stream.info if self._stream else None
+
+    @property
+    def grids(self) -> tuple[Grid, ...]:
+        return self._stream.grids if self._stream else ()
+
+    @property
+    def excluded(self) -> tuple[int, ...]:
+        return self._stream.intake.excluded if self._stream else ()
+
+    @property
+    def trial_settings(self) -> TrialSettings:
+        return self._stream.worker.runner.settings if self._stream else self._config.trial
+
+    @property
+    def recording_directory(self) -> Path:
+        return self._config.recording.directory
+
+    def status(self) -> Status:
+        state, outputs = self._state, self._publisher.statuses()
+        status = Status(rig=self.name, t_s=0, source=state.state, detail=state.detail, outputs=outputs)
+        if stream := self._stream:
+            intake, rate_hz = stream.intake, stream.info.rate_hz
+            status.t_s, status.rate_hz, status.channels = intake.t_s, rate_hz, len(stream.info.channels)
+            status.grids = [grid.name for grid in stream.grids]
+            status.samples, status.lost_samples = intake.samples, intake.lost_samples
+            status.skipped_samples, status.backlog_s = intake.ring.skipped, intake.ring.waiting / rate_hz
+            with self._faults.contained("recorder"):
+                status.recording = stream.recordings.status()
+        status.problems = [*_problems(status), *self._faults.recent()]
+        return status
+
+    def metrics(self) -> str:
+        return prometheus_text(self.status())
+
+    def snapshot(self, grid: str, seconds: float) -> Snapshot | None:
+        with suppress(InputError):
+            return self._live().worker.snapshot(grid, seconds)
+        return None
+
+    def start_recording(self, name: str | None = None, metadata: Mapping[str, str] | None = None) -> Path:
+        return self._live().recordings.start(name, metadata or {})
+
+    def stop_recording(self) -> None:
+        self._live().recordings.stop()
+
+    def mark(self, text: str) -> None:
+        self._live().intake.mark(text)
+
+    def exclude(self, channels: Sequence[int]) -> None:
+        stream = self._live()
+        known = {channel for grid in stream.grids for column in grid.columns for channel in column if channel}
+        if strangers := set(channels) - known:
+            raise InputError(f"Channel {min(strangers)} is not in any grid.")
+        stream.intake.exclude(channels)
+
+    def trial(self, command: Command) -> None:
+        stream = self._live()
+        with self._one_trial_command:
+            if wanted := stream.worker.call(lambda: stream.worker.runner.recording_for(command)):
+                stream.recordings.start_step(wanted.name, wanted.metadata)
+            stream.worker.command(command)
+
+    def _live(self) -> _Stream:
+        if self._stream is None:
+            raise InputError("The source has not answered yet.")
+        return self._stream
+
+    def _acquire(self) -> None:
+        """The acquisition thread."""
+        try:
+            for event in acquire(self._source, self._stopping):
+                if isinstance(event, StreamInfo):
+                    self._begin(event)
+                elif not isinstance(event, State):
+                    self._live().intake.put(event)
+                elif event.state != "ended":  # that is said after the last estimate
+                    self._news.put(event)
+        except Exception as error:
+            self._error = error
+        finally:
+            self._source.close()
+            self.stop()
+
+    def _begin(self, info: StreamInfo) -> None:
+        config = self._config.completed_by(info)
+        grids = resolve_grids(config.grids, info)
+        stored = config.to_store(grids)
+        intake = Intake(info, self._faults)
+
+        def announce(event: Event) -> None:
+            event.t_s = intake.t_s
+            self._news.put(event)
+
+        def new_recorder() -> Recorder:
+            return Recorder(config.recording, info, stored, announce)
+
+        worker = Worker(config, info, grids, intake.ring, self._publisher, self._obey, self._faults)
+        recordings = Recordings(new_recorder, intake, self._publisher, self._faults)
+        worker.start()
+        self._stream = _Stream(info, grids, intake, worker, recordings)
+        log.info("Source: %s, %d channels at %g Hz", info.name, len(info.channels), info.rate_hz)
+        if config.recording.auto_start:
+            recordings.start(None, {})
+
+    def _obey(self, request: Request) -> None:
+        if not isinstance(request, Steer):
+            self._live().recordings.end_step()
+        elif steer := getattr(self._source, "steer", None):
+            steer(request.effort)
+
+    def _serve(self, duration_s: float) -> None:
+        deadline, next_status = time.monotonic() + duration_s, time.monotonic() + STATUS_S
+        has_streamed = False
+        while (now := time.monotonic()) < deadline:
+            if now >= next_status:
+                next_status += STATUS_S * (1 + (now - next_status) // STATUS_S)
+                self._announce(None)
+            try:
+                news = self._news.get(timeout=min(POLL_S, next_status - now, deadline - now))
+            except Empty:
+                continue
+            if news is None:
+                return
+            if isinstance(news, State):
+                self._state = news
+                if news.state == "streaming" and not has_streamed:
+                    has_streamed, deadline = True, time.monotonic() + duration_s
+            self._announce(news if isinstance(news, Event) else None)
+
+    def _announce(self, event: Event | None) -> None:
+        """Publish the status, after the event that has changed it."""
+        with self._faults.contained("status"):
+            self._publisher.publish([event, self.status()] if event else [self.status()])
+
+    def _finish(self, acquisition: threading.Thread) -> None:
+        """Wind down from the source to the outputs, so that each part gets all of the one before."""
+        self._stopping.set()
+        acquisition.join(SOURCE_STOP_S)
+        if stream := self._stream:
+            stream.worker.finish()
+            stream.recordings.close()
+        waiting = [self._news.get() for _ in range(self._news.qsize())]
+        self._state = State("ended", str(self._error or ""))
+        last = self.status()
+        last.online = False
+        self._publisher.publish([*(news for news in waiting if isinstance(news, Event)), last])
+
+
+def _problems(status: Status) -> list[str]:
+    problems = [f"Output {output.name}: {output.detail}" for output in status.outputs if not output.ok]
+    if status.source in ("connecting", "lost"):
+        problems.insert(0, f"The source is {status.source}{': ' if status.detail else '.'}{status.detail}")
+    if status.backlog_s > BEHIND_S:
+        problems.append(f"The analysis is more than {BEHIND_S:g} s behind the source.")
+    if status.recording.alarm_text:
+        problems.append(status.recording.alarm_text)
+    return problems

@@ -1,0 +1,144 @@
+"""The analysis thread. It alone touches the analysis and the trial, so others send it tasks."""
+
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future
+from functools import partial
+from typing import TypeVar
+
+from devices.errors import InputError
+from devices.stream import Block, Control, Item, StreamInfo
+from streamer.analysis.grid import Grid
+from streamer.config import Config
+from streamer.messages import Event, Message
+from streamer.outputs.base import Snapshot
+from streamer.ring import Ring, Skip
+from streamer.service.faults import Faults
+from streamer.service.publisher import Publisher
+from streamer.stages import rig_analysis
+from streamer.trials import Command, Request, TrialRunner
+
+T = TypeVar("T")
+
+BLOCK_S = 0.125
+"""The most that is analysed before publishing, while catching up."""
+PATIENCE_S = 5.0
+"""How long another thread waits for this one."""
+
+
+class Worker:
+    """Takes items from the ring, and publishes what the analysis and the trial make of them."""
+
+    def __init__(
+        self,
+        config: Config,
+        info: StreamInfo,
+        grids: Sequence[Grid],
+        ring: Ring,
+        publisher: Publisher,
+        obey: Callable[[Request], None],
+        faults: Faults,
+    ) -> None:
+        self._new_analysis = partial(rig_analysis, config, info, grids)
+        self._analysis = self._new_analysis()
+        self.runner = TrialRunner(info, config.trial, config.force)
+        self._rate_hz = info.rate_hz
+        self._ring = ring
+        self._publisher = publisher
+        self._obey = obey
+        self._faults = faults
+        self._excluded: tuple[int, ...] = ()
+        self._broken = False
+        self._thread = threading.Thread(target=self._run, name="analysis", daemon=True)
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def finish(self) -> None:
+        """Analyse what is still waiting, if that does not take long."""
+        self._ring.close()
+        self._thread.join(PATIENCE_S)
+        self._ring.skip()
+        self._thread.join(1)
+
+    def call(self, function: Callable[[], T]) -> T:
+        """Have this thread call a function, after the samples that have arrived so far."""
+        future: Future[T] = Future()
+
+        def task() -> None:
+            if future.set_running_or_notify_cancel():
+                try:
+                    future.set_result(function())
+                except Exception as error:
+                    future.set_exception(error)
+
+        if not self._thread.is_alive():
+            raise InputError("The service is stopping.")
+        self._ring.put(task)
+        try:
+            return future.result(PATIENCE_S)
+        except TimeoutError:
+            future.cancel()
+            raise InputError("The analysis is too far behind to answer.") from None
+
+    def command(self, command: Command) -> None:
+        self.call(lambda: self._follow(self.runner.command(command)))
+
+    def snapshot(self, grid: str, seconds: float) -> Snapshot | None:
+        def copy() -> Snapshot | None:
+            for pipeline in self._analysis.pipelines:
+                if pipeline.grid.name == grid:
+                    return Snapshot(pipeline.recent(seconds), pipeline.rate_hz, pipeline.lines())
+            return None
+
+        return self.call(copy)
+
+    def _run(self) -> None:
+        most = max(1, round(BLOCK_S * self._rate_hz))
+        while (entry := self._ring.take(most)) is not None:
+            with self._faults.contained("analysis"):
+                if isinstance(entry, Skip):
+                    self._report_skip(entry)
+                elif callable(entry):
+                    entry()
+                else:
+                    self._feed(entry)
+        with self._faults.contained("analysis"):
+            self._publisher.publish(self._analysis.finish())
+        with self._faults.contained("trial"):
+            self._follow(self.runner.finish())
+
+    def _feed(self, item: Item) -> None:
+        messages: list[Message] = []
+        with self._faults.contained("analysis"):
+            messages = self._analyse(item)
+            self._publisher.publish(messages)
+        with self._faults.contained("trial"):
+            self._follow(self.runner.feed(item, messages))
+
+    def _analyse(self, item: Item) -> list[Message]:
+        """After an exception the analysis is made anew: its state could give plausible wrong numbers."""
+        if isinstance(item, Control):
+            self._excluded = item.excluded
+        if self._broken:
+            if not isinstance(item, Block):
+                return []
+            self._analysis = self._new_analysis()
+            self._analysis.feed(Control(item.index, "restart", self._excluded))
+        self._broken = True
+        messages = self._analysis.feed(item)
+        self._broken = False
+        return messages
+
+    def _follow(self, results: Sequence[Message | Request]) -> None:
+        self._publisher.publish([result for result in results if isinstance(result, Message)])
+        for result in results:
+            if not isinstance(result, Message):
+                self._obey(result)
+
+    def _report_skip(self, skip: Skip) -> None:
+        length_s = skip.length / self._rate_hz
+        text = f"The analysis fell behind and skipped {length_s:.1f} s. A recording still has those samples."
+        self._faults.note("speed", text)
+        t_s = skip.index / self._rate_hz
+        self._publisher.publish([Event(t_s=t_s, event="skipped", text=text, data={"samples": skip.length})])
