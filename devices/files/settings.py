@@ -22,7 +22,7 @@ class FileSettings(SourceSettings):
     variable: str | None = None
     """The matrix to read from a MAT-file that has several, as `emg` or `signal.data`."""
     stream: str | None = None
-    """The stream to read from an XDF file, or the `.sig` member from an `.otb+`, where there are several."""
+    """The stream to read from an XDF file, or the number of the signal in an `.otb+`."""
 
     def create(self) -> Source:
         from devices.files.replay import Replay

@@ -12,7 +12,7 @@ from devices.errors import InputError
 from devices.files.calibration import calibrate
 from devices.files.settings import FileSettings
 from devices.files.table import Hole, Table, check_width
-from devices.labels import grid_hints, with_safe_names
+from devices.labels import grid_hints
 from devices.stream import Block, Control, Gap, Item, Marker, Notice, Samples, StreamInfo
 
 
@@ -53,7 +53,7 @@ class TableSignal:
             calibration.rate_hz,
             calibration.channels,
             table.dtype,
-            with_safe_names(table.grids) or grid_hints(calibration.channels),
+            tuple(table.grids) or grid_hints(calibration.channels),
             n_rows + sum(hole.lost - hole.filler for hole in self._holes),
         )
         self._path, self._table, self._n_rows = settings.path, table, n_rows

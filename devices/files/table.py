@@ -1,12 +1,13 @@
 """What every reader returns: a file's contents as the file states them, before any judgement."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, BinaryIO, Literal, NamedTuple, TypeAlias
 
 from numpy.typing import NDArray
 
 from devices.errors import InputError
+from devices.labels import role_of
 from devices.stream import GridHint, Marker, Role
 
 MAX_CHANNELS = 1024
@@ -87,3 +88,19 @@ def count(text: str | None, what: str, least: int = 0) -> int:
     if value < least or not value.is_integer():
         raise InputError(f"it is damaged: {what} is {value:g}")
     return int(value)
+
+
+def at_one_rate(
+    columns: Sequence[Column], rates_hz: Sequence[float], rate_hz: float
+) -> tuple[list[Column], list[str]]:
+    """A channel that is held or thinned to the main rate is no longer fit to be EMG. Also says so."""
+    fitted, notices = list(columns), []
+    if others := [n for n, rate in enumerate(rates_hz) if rate != rate_hz]:
+        for n in others:
+            role = columns[n].role or role_of(columns[n].label, columns[n].unit)
+            fitted[n] = replace(columns[n], role="other" if role in (None, "emg") else role)
+        notices.append(
+            f"{len(others)} channels, from {columns[others[0]].label!r} on, have another rate than "
+            f"{rate_hz:g} Hz; their values are repeated or skipped to match, and they are not used as EMG"
+        )
+    return fitted, notices

@@ -9,13 +9,16 @@ from devices.files.table import Hole
 _JITTER = 0.3
 """How far from even spacing a time may lie, in periods, beyond its rounding."""
 _ENOUGH_ROWS = 100_000
+_MOST_DOUBT = 0.01
+_EMG_RATES_HZ = (200, 50_000)
+"""Narrower than a factor of 1000, so at most one of seconds and milliseconds can fit."""
 
 
-def rate_and_holes(times: NDArray[np.float64]) -> tuple[float, list[Hole]]:
-    """Samples per unit of `times`, and where rows are missing. Raises InputError for uneven times."""
-    steps = np.diff(times)
-    if len(times) < 2 or not np.isfinite(times).all() or times[-1] == times[0]:
+def rate_and_holes(times: NDArray[np.float64], unit_s: float | None) -> tuple[float | None, list[Hole]]:
+    """The rate in hertz, unless the unit stays unknown, and where rows are missing. Refuses uneven times."""
+    if len(times) < 2 or not (np.abs(times) < 1e30).all() or times[-1] == times[0]:
         raise InputError("its times are missing or do not advance")
+    steps = np.diff(times)
     if (steps < 0).any():
         raise InputError(f"its time runs backwards at sample {np.argmax(steps < 0) + 2}")
     rounding = _rounding(times[-200:])
@@ -26,25 +29,39 @@ def rate_and_holes(times: NDArray[np.float64]) -> tuple[float, list[Hole]]:
     jumps = steps >= max(1.5 * rough, rough + 0.9 * rounding)
     period = float(steps[~jumps].mean())
     rows = np.flatnonzero(jumps) + 1
-    lost = np.maximum(np.rint(steps[jumps] / (period or rough)) - 1, 1)
-    for start, stop in zip([0, *rows], [*rows, len(times)], strict=True):
-        off = np.ptp(times[start:stop] - np.arange(stop - start) * period)
-        if off > 2 * (rounding + _JITTER * period) or period == 0 or len(rows) > len(times) / 10:
-            raise InputError("its times are not evenly spaced")
-    # A whole number of hertz that explains the times as well as their rounding allows is the true rate.
-    doubt = min(rounding * (len(rows) + 1) / (period * len(steps)), 1e-3) + 1e-9
-    rate = 1 / period
-    for digits in (0, 3) if rate > 100 else (3,):
-        if abs(round(rate, digits) - rate) <= doubt * rate:
-            rate = round(rate, digits)
-            break
-    return rate, [Hole(int(row), int(n)) for row, n in zip(rows, lost, strict=True)]
+    if period == 0 or len(rows) > len(times) / 10:
+        raise InputError("its times are not evenly spaced")
+    worst = max(float(np.ptp(run - np.arange(len(run)) * period)) for run in np.split(times, rows))
+    if worst > 2 * (rounding + _JITTER * period):
+        raise InputError("its times are not evenly spaced")
+    lost = np.maximum(np.rint(steps[jumps] / period) - 1, 1)
+    holes = [Hole(int(row), int(n)) for row, n in zip(rows, lost, strict=True)]
+    unit_s = unit_s or _only_possible_unit(period)
+    if unit_s is None:
+        return None, holes
+    doubt = worst * (len(rows) + 1) / (period * len(steps))
+    return _simplest(1 / (period * unit_s), doubt), holes
+
+
+def _only_possible_unit(period: float) -> float | None:
+    """Seconds or milliseconds, if that gives a rate of EMG. Steps of 1 may be a mere count."""
+    low, high = _EMG_RATES_HZ
+    fitting = (unit_s for unit_s in (1.0, 1e-3) if low <= 1 / (period * unit_s) <= high)
+    return None if abs(period - 1) < 1e-9 else next(fitting, None)
+
+
+def _simplest(rate_hz: float, doubt: float) -> float:
+    """The rate with the fewest decimals that the rounding of the times allows."""
+    if doubt > _MOST_DOUBT:
+        raise InputError("its times are too few or too coarsely rounded to give a rate")
+    candidates = (round(rate_hz, digits) for digits in range(7))
+    return next((rate for rate in candidates if abs(rate - rate_hz) <= doubt * rate_hz + 1e-9), rate_hz)
 
 
 def _rounding(times: NDArray[np.float64]) -> float:
     """The last decimal place that was written, or the precision of the numbers that held the times."""
     largest = np.abs(times).max()
-    single = largest < 1e30 and (times.astype(np.float32) == times).all() and (times * 2**12 % 1).any()
+    single = (times.astype(np.float32) == times).all() and (times * 2**12 % 1).any()
     floor = float(np.spacing(np.float32(largest)) if single else np.spacing(largest))
     for place in 10.0 ** -np.arange(10):
         if np.abs(times - np.rint(times / place) * place).max() <= 2 * floor:

@@ -76,9 +76,9 @@ def _with_time(table: Table, seconds: Page | None) -> Table:
     if seconds is None or not _is_real(seconds) or not seconds.size == table.n_rows > 1:
         return table
     try:
-        rate_hz, holes = rate_and_holes(seconds.ravel().astype(np.float64))
+        rate_hz, holes = rate_and_holes(seconds.ravel().astype(np.float64), 1.0)
     except InputError as error:
         return replace(table, notices=[f"the file's Time is ignored: {error}"])
-    if table.rate_hz and abs(rate_hz / table.rate_hz - 1) > RATE_TOLERANCE:
+    if table.rate_hz and rate_hz and abs(rate_hz / table.rate_hz - 1) > RATE_TOLERANCE:
         raise InputError(f"it states {table.rate_hz:g} Hz, but its Time advances at {rate_hz:g} Hz")
     return replace(table, rate_hz=table.rate_hz or rate_hz, holes=holes)

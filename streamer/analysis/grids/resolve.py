@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 
 from devices.errors import InputError
-from devices.labels import place_of
+from devices.labels import place_of, with_safe_names
 from devices.stream import GridHint, StreamInfo
 from streamer.analysis.grid import Grid
-from streamer.analysis.grids.models import Columns, Model, find_model, oriented
-from streamer.analysis.grids.settings import GridSettings, check_columns
+from streamer.analysis.grids.models import Columns, Model, find_model, models, oriented
+from streamer.analysis.grids.settings import MAX_IED_MM, MIN_IED_MM, GridSettings, check_columns
 
 
 def resolve_grids(settings: Sequence[GridSettings], info: StreamInfo) -> tuple[Grid, ...]:
@@ -18,11 +18,12 @@ def resolve_grids(settings: Sequence[GridSettings], info: StreamInfo) -> tuple[G
             "add [[grids]] to a config, or give a file --grid, as in --grid 8x1@5mm"
         )
     grids: list[Grid] = []
-    entries = settings or [GridSettings(name=hint.name) for hint in info.grids]
+    hints = with_safe_names(info.grids)
+    entries = settings or [GridSettings(name=hint.name) for hint in hints]
     for position, entry in enumerate(entries):
         name = entry.name or f"grid{position + 1}"
         try:
-            hint = _hint_for(entry, position, len(entries), info)
+            hint = _hint_for(entry, position, len(entries), hints)
             name = entry.name or (hint.name if hint else name)
             grid = _build(name, entry, hint, info)
             _check_fit(grid, info)
@@ -33,22 +34,20 @@ def resolve_grids(settings: Sequence[GridSettings], info: StreamInfo) -> tuple[G
     return tuple(grids)
 
 
-def _hint_for(entry: GridSettings, position: int, n_entries: int, info: StreamInfo) -> GridHint | None:
-    """The source's grid that an entry is about: the one of that name, on those channels or in that place."""
-    stated = {n for column in entry.columns or () for n in column} | {*(entry.channels or ())}
-    stated = (stated | {entry.first_channel or 0}) - {0}
-    if stated:
-        around = [hint for hint in info.grids if stated <= set(_channels_of(hint))]
-        # Part of a named grid, in a layout of the user's own, is another grid.
-        return around[0] if around and (entry.columns is None or len(info.grids) == n_entries == 1) else None
-    if named := [hint for hint in info.grids if hint.name == entry.name]:
+def _hint_for(
+    entry: GridSettings, position: int, n_entries: int, hints: Sequence[GridHint]
+) -> GridHint | None:
+    """The source's grid that an entry is about: the one on its channels, of its name or in its place."""
+    if entry.columns is not None or not hints:
+        return None
+    if stated := {*(entry.channels or ()), entry.first_channel or 0} - {0}:
+        return next((hint for hint in hints if stated <= set(_channels_of(hint))), None)
+    if named := [hint for hint in hints if hint.name == entry.name]:
         return named[0]
-    if len(info.grids) == n_entries:
-        return info.grids[position]
-    if info.grids:
-        names = ", ".join(hint.name for hint in info.grids)
-        raise InputError(f"the source has the grids {names}; set `name` to one of them, or give the channels")
-    return None
+    if len(hints) == n_entries:
+        return hints[position]
+    names = ", ".join(hint.name for hint in hints)
+    raise InputError(f"the source has the grids {names}; set `name` to one of them, or give the channels")
 
 
 def _channels_of(hint: GridHint) -> list[int]:
@@ -56,21 +55,22 @@ def _channels_of(hint: GridHint) -> list[int]:
 
 
 def _build(name: str, entry: GridSettings, hint: GridHint | None, info: StreamInfo) -> Grid:
-    model, ied_mm = None, entry.ied_mm
-    if entry.columns is not None:
-        columns = entry.columns  # may skip electrodes, so the source's spacing says nothing about it
-    elif code := entry.model or (hint.model if hint and hint.columns is None else None):
-        model = find_model(code)
+    model, ied_mm = _model(entry, hint), entry.ied_mm
+    if model:
         columns = model.wired_to(_inputs(model, entry, hint, info))
         _check_against_labels(model, columns, info)
         ied_mm = ied_mm or model.ied_mm
+    elif entry.columns is not None:
+        columns = entry.columns
     elif hint and hint.columns is not None and entry.first_channel is None and entry.channels is None:
-        columns, ied_mm = hint.columns, ied_mm or hint.ied_mm
+        columns = hint.columns
     else:
         raise InputError("give its `columns` or its `model`")
-    if ied_mm is None:
+    ied_mm = ied_mm or (hint.ied_mm if hint else None)
+    if ied_mm is None or not MIN_IED_MM <= ied_mm <= MAX_IED_MM:
+        problem = "not known" if ied_mm is None else f"stated as {ied_mm:g} mm"
         raise InputError(
-            "the distance between its electrodes is not known, and velocity is proportional to it; "
+            f"the distance between its electrodes is {problem}, and velocity is proportional to it; "
             "give `ied_mm` in [[grids]], or end --grid with it, as in @8mm"
         )
     check_columns(columns)
@@ -78,6 +78,13 @@ def _build(name: str, entry: GridSettings, hint: GridHint | None, info: StreamIn
     return Grid(
         name, float(ied_mm), columns, tuple(sorted(set(entry.exclude))), model.code if model else None
     )
+
+
+def _model(entry: GridSettings, hint: GridHint | None) -> Model | None:
+    """The user's model, or the source's. A source's own map serves for a model that we do not know."""
+    if entry.model or hint is None or hint.model is None:
+        return find_model(entry.model) if entry.model else None
+    return find_model(hint.model) if hint.columns is None else models().get(hint.model)
 
 
 def _inputs(model: Model, entry: GridSettings, hint: GridHint | None, info: StreamInfo) -> Sequence[int]:

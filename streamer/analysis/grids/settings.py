@@ -11,6 +11,8 @@ from devices.labels import MAX_GRID_SIDE
 from devices.settings import Name, Settings
 from streamer.analysis.grids.models import Columns, find_model
 
+MIN_IED_MM, MAX_IED_MM = 0.5, 100
+
 ChannelNumber = Annotated[int, Field(ge=1, strict=True)]
 ChannelOrEmpty = Annotated[int, Field(ge=0, strict=True)]
 
@@ -19,7 +21,7 @@ class GridSettings(Settings):
     """A grid as the user describes it. What is left out comes from the grid that the source names."""
 
     name: Name | None = None
-    ied_mm: float | None = Field(default=None, ge=0.5, le=100, strict=True)
+    ied_mm: float | None = Field(default=None, ge=MIN_IED_MM, le=MAX_IED_MM, strict=True)
     """The distance between neighbours in a column."""
     columns: tuple[tuple[ChannelOrEmpty, ...], ...] | None = None
     """Channels of the source, column by column; 0 where there is no electrode."""

@@ -1,0 +1,138 @@
+"""CSV and other tables of text, as instruments, scripts and spreadsheets save them.
+
+A file is read twice: once when it is opened, so that a bad line is found before any estimate is made,
+and again for its samples, so that it never has to fit in memory.
+"""
+
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from devices.errors import InputError
+from devices.files.calibration import RATE_TOLERANCE, roles_of
+from devices.files.delimited.layout import SECONDS, Field, Layout, detect_layout
+from devices.files.delimited.preamble import described_channels, stated_rate, stated_unit
+from devices.files.delimited.rows import line_pages, number_pages
+from devices.files.matrix import numbered, table_of
+from devices.files.settings import FileSettings
+from devices.files.table import MAX_CHANNELS, Column, Hole, Page, Table, check_width
+from devices.files.timeline import rate_and_holes
+
+_HEAD_LINES = 1500
+"""Enough for a preamble with a line for each channel."""
+
+
+def read(settings: FileSettings) -> Table:
+    path = settings.path
+    layout = detect_layout(next(line_pages(path), [])[:_HEAD_LINES])
+    if len(layout.fields) > MAX_CHANNELS + 2:
+        return _row_per_channel(path, layout)
+    described, unit = described_channels(layout.preamble), stated_unit(layout.preamble)
+    columns = {
+        n: Column(
+            field.label or f"column {n + 1}",
+            field.unit or (described[field.label].unit if field.label in described else unit),
+            "other" if field.kind == "text" else None,
+        )
+        for n, field in enumerate(layout.fields)
+        if _is_channel(n, layout.fields)
+    }
+    check_width(len(columns))
+    clock, kept = _on_one_clock(layout, columns, settings.unit)
+
+    n_rows, n_missing, times = 0, 0, []
+    signals = [n for n in kept if layout.fields[n].kind == "signal"]
+    for page in number_pages(path, layout):
+        n_rows += len(page)
+        n_missing += int(np.isnan(page[:, signals]).sum())
+        times += [] if clock is None else [page[:, clock].copy()]
+    promised = max(
+        (described[columns[n].label].n_samples for n in kept if columns[n].label in described), default=0
+    )
+    if n_rows < promised:
+        raise InputError(
+            f"it is cut short: it has {n_rows} of the {promised} samples that its preamble states"
+        )
+
+    rate_hz, holes, notices = stated_rate(layout.preamble), list[Hole](), list[str]()
+    if clock is not None and times:
+        rate_hz, holes, notices = _timing(
+            np.concatenate(times), layout.fields[clock], rate_hz, settings.rate_hz
+        )
+    if unnamed := [n + 1 for n, field in enumerate(layout.fields) if n not in columns and not field.label]:
+        notices.append(
+            f"column {unnamed[-1]} is a time, a count or text, so channel 1 is column {kept[0] + 1}"
+        )
+    if len(kept) < len(columns):
+        notices.append(f"{len(columns) - len(kept)} columns have other times than the EMG, and are left out")
+    if n_missing:
+        notices.append(f"{n_missing} cells hold no value")
+    return Table(
+        [columns[n] for n in kept],
+        rate_hz,
+        n_rows,
+        lambda: (page[:, kept] for page in number_pages(path, layout)),
+        "float64",
+        holes=holes,
+        notices=notices,
+    )
+
+
+def _is_channel(n: int, fields: Sequence[Field]) -> bool:
+    """Text between two signals stays, as an empty channel, so that those after it keep their numbers."""
+    before, after = ([field.kind for field in part] for part in (fields[: n + 1], fields[n:]))
+    return fields[n].kind in ("signal", "text") and "signal" in before and "signal" in after
+
+
+def _on_one_clock(
+    layout: Layout, columns: dict[int, Column], unit: str | None
+) -> tuple[int | None, list[int]]:
+    """The time column of the EMG, and the channels that share it. Some exports give each channel its own."""
+    clocks = [n for n, field in enumerate(layout.fields) if field.kind == "time"]
+    if not clocks:
+        return None, list(columns)
+    own = {n: max((clock for clock in clocks if clock < n), default=clocks[0]) for n in columns}
+    ticks = {clock: tuple("".join(row[clock : clock + 1]) for row in layout.sample) for clock in clocks}
+    roles = dict(zip(columns, roles_of(list(columns.values()), unit), strict=True))
+    votes = Counter(ticks[own[n]] for n in columns if roles[n] == "emg")
+    main = max(own.values(), key=lambda clock: votes[ticks[clock]])
+    return main, [n for n in columns if ticks[own[n]] == ticks[main]]
+
+
+def _timing(
+    times: Page, clock: Field, stated_hz: float | None, given_hz: float | None
+) -> tuple[float | None, list[Hole], list[str]]:
+    """The rate and the gaps by the time column, checked against the rate in the preamble; and any notice."""
+    try:
+        rate_hz, holes = rate_and_holes(times, SECONDS.get(clock.unit or ""))
+    except InputError as error:
+        if stated_hz is None and given_hz is None:
+            raise InputError(
+                f"{error}; if its samples are even, give --rate, or `rate_hz` in [source]"
+            ) from None
+        return stated_hz, [], [f"the time column is ignored: {error}"]
+    if stated_hz and rate_hz and abs(rate_hz / stated_hz - 1) > RATE_TOLERANCE:
+        if given_hz is None:
+            raise InputError(
+                f"its preamble states {stated_hz:g} Hz, but its times advance at {rate_hz:g} Hz; "
+                "give the true rate with --rate, or `rate_hz` in [source]"
+            )
+        return None, holes, []
+    return stated_hz or rate_hz, holes, []
+
+
+def _row_per_channel(path: Path, layout: Layout) -> Table:
+    """A table with more columns than there can be channels has a sample in each column."""
+    numeric = [n for n, field in enumerate(layout.fields) if field.kind != "text"]
+    rows: list[Page] = []
+    for page in number_pages(path, layout):
+        rows += list(page[:, numeric])
+        if len(rows) > MAX_CHANNELS:
+            raise InputError(
+                f"it has more than {MAX_CHANNELS} columns and rows; we read up to that many channels"
+            )
+    return table_of(
+        np.array(rows).T, numbered(len(rows), stated_unit(layout.preamble)), stated_rate(layout.preamble)
+    )

@@ -1,0 +1,94 @@
+"""EDF, EDF+, BDF and BDF+, with their EMG-BIDS sidecars if they have any."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import get_args
+
+import numpy as np
+
+from devices.files.calibration import roles_of
+from devices.files.edf.annotations import holes_and_markers
+from devices.files.edf.bids import describe_channels, find_sidecars, with_sidecars
+from devices.files.edf.header import Header, Signal, read_header
+from devices.files.settings import FileSettings
+from devices.files.table import Column, Page, Table, at_one_rate, read_exactly, spans
+from devices.labels import MAX_GRID_SIDE, columns_from
+from devices.stream import GridHint, Role
+
+_PLACE = re.compile(r"grid=(.+) row=([1-9]\d*) column=([1-9]\d*) ied_mm=(\d+(?:\.\d+)?)")
+_ROLES: dict[str, Role] = {f"role={role}": role for role in get_args(Role)}
+"""Our export writes a place or a role into each signal's transducer field."""
+
+
+def read(settings: FileSettings) -> Table:
+    path = settings.path
+    sidecars = find_sidecars(path)
+    with path.open("rb") as file:
+        header = read_header(file, path.stat().st_size)
+        columns = [_column(signal) for signal in header.signals]
+        columns = describe_channels(columns, sidecars, settings.unit)
+        rates_hz = [signal.length / header.record_s for signal in header.signals]
+        rate_hz = _main_rate(rates_hz, roles_of(columns, settings.unit))
+        record_rows = round(rate_hz * header.record_s)
+        holes, markers = holes_and_markers(file, header, record_rows)
+    columns, notices = at_one_rate(columns, rates_hz, rate_hz)
+    if header.unfinished:
+        notices.append("the file was never closed; its whole records are read")
+    table = Table(
+        columns,
+        round(rate_hz, 9),
+        header.n_records * record_rows,
+        lambda: _pages(path, header, record_rows),
+        grids=_grids(header.signals),
+        holes=holes,
+        markers=markers,
+        notices=notices,
+    )
+    return with_sidecars(table, sidecars)
+
+
+def _column(signal: Signal) -> Column:
+    role = "emg" if _PLACE.fullmatch(signal.transducer) else _ROLES.get(signal.transducer)
+    if signal.column.label == "Status" and role is None:  # BioSemi's trigger bits, whatever unit they claim
+        return Column("Status", role="trigger")
+    return replace(signal.column, role=role)
+
+
+def _main_rate(rates_hz: Sequence[float], roles: Sequence[Role]) -> float:
+    """The rate that most of the EMG has."""
+    votes = Counter(rate for rate, role in zip(rates_hz, roles, strict=True) if role == "emg")
+    return max(rates_hz, key=lambda rate: (votes[rate], rate))
+
+
+def _grids(signals: Sequence[Signal]) -> list[GridHint]:
+    grids: dict[tuple[str, float], dict[tuple[int, int], int]] = {}
+    for channel, signal in enumerate(signals, 1):
+        if (match := _PLACE.fullmatch(signal.transducer)) and max(
+            int(match[2]), int(match[3])
+        ) <= MAX_GRID_SIDE:
+            grids.setdefault((match[1], float(match[4])), {})[int(match[2]), int(match[3])] = channel
+    return [GridHint(name, columns=columns_from(places), ied_mm=ied) for (name, ied), places in grids.items()]
+
+
+def _pages(path: Path, header: Header, record_rows: int) -> Iterator[Page]:
+    starts, lengths = np.array([(signal.start, signal.length) for signal in header.signals]).T
+    with path.open("rb") as file:
+        file.seek(header.n_bytes)
+        for first, last in spans(header.n_records, record_rows * len(starts)):
+            data = read_exactly(file, (last - first) * header.record_bytes, "a record")
+            records = np.frombuffer(data, np.uint8).reshape(last - first, -1, header.value_bytes)
+            for start, stop in spans(record_rows, len(starts)):
+                # A signal at another rate repeats or skips values, and so keeps its channel number.
+                places = starts + np.arange(start, stop)[:, None] * lengths // record_rows
+                yield _integers(records[:, places]).reshape(-1, len(starts))
+
+
+def _integers(octets: Page) -> Page:
+    """Signed little-endian numbers from the bytes along the last axis."""
+    values = octets[..., -1].astype(np.int8).astype(np.int32)
+    for n in reversed(range(octets.shape[-1] - 1)):
+        values = values << 8 | octets[..., n]
+    return values
