@@ -17,6 +17,8 @@ from devices.xdf.header import Header, Stream
 Entry: TypeAlias = Item | str
 """What a recording holds: an item, or a message as JSON."""
 
+_CHUNK_VALUES = 1 << 17
+"""Copying a chunk holds the GIL. At this size acquisition does not notice."""
 _T_S = re.compile(r'"t_s": ?(-?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?)')
 
 
@@ -86,8 +88,9 @@ class Encoder:
     def _items(self, items: Sequence[Item]) -> Iterator[bytes]:
         """Chunks in the order of the items. Blocks that follow on from each other share one."""
         run: list[Block] = []
+        most = _CHUNK_VALUES // len(self.header.info.channels)
         for item in items:
-            if run and not (isinstance(item, Block) and item.index == run[-1].end):
+            if run and not (isinstance(item, Block) and run[-1].end == item.index < run[0].index + most):
                 yield from self._samples(run)
                 run = []
             if isinstance(item, Block):

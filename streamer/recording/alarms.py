@@ -28,12 +28,7 @@ DAMAGED = Alarm(
 )
 
 
-def is_full(error: OSError) -> bool:
-    """No space, no quota, or a file too large, as at 4 GB on FAT32."""
-    return error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-
-
 def failure(error: OSError) -> Alarm:
-    if is_full(error):
+    if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
         return FULL
     return Alarm("disk_error", f"The disk refuses the recording ({error.strerror}). Trying again.")

@@ -1,6 +1,5 @@
-"""Starts and stops the recordings of one stream."""
+"""What the service sees of a recording."""
 
-import threading
 from collections.abc import Callable, Mapping
 from datetime import datetime
 from pathlib import Path
@@ -8,7 +7,6 @@ from typing import Any
 
 from pydantic import JsonValue
 
-from devices.errors import InputError
 from devices.stream import Block, Item, StreamInfo
 from devices.xdf.header import Header
 from streamer import __version__
@@ -24,7 +22,7 @@ _READ_BACK_S = 2.0
 
 
 class Recorder:
-    """Any thread may call it, and `on_event` is called on any of them, so it must not block."""
+    """Makes one recording. Any thread may call it, and so be the one in `on_event`, which must not block."""
 
     def __init__(
         self,
@@ -39,52 +37,41 @@ class Recorder:
         self._on_event = on_event
         self._index = 0
         self._free_bytes = disk.free_bytes(settings.directory)
-        self._starting = threading.Lock()
         self._take: Take | None = None
-        self._unfinished: list[Take] = []
 
     def start(self, name: str | None = None, metadata: Mapping[str, Any] | None = None) -> Path:
-        """Begin a file called NAME_DATE_TIME.xdf. Raises InputError while recording, and OSError."""
-        with self._starting:
-            if self._take and self._take.active:
-                raise InputError(f"already recording to {self._take.path.name}")
-            now = datetime.now().astimezone()
-            stem = disk.safe_name(name or "") or disk.safe_name(self._config.get("rig", "")) or "recording"
-            header = Header(self._info, self._config, metadata or {}, now, f"hdemg-streamer {__version__}")
-            self._settings.directory.mkdir(parents=True, exist_ok=True)
-            path = self._settings.directory / f"{stem}_{now:%Y-%m-%d_%H%M%S}.xdf"
-            take = self._take = Take(path, header, int(self._settings.buffer_mb * 1e6), self._tell)
-            self._unfinished = [*(other for other in self._unfinished if other.thread.is_alive()), take]
-            take.thread.start()
+        """Create NAME_DATE_TIME.xdf and write its header, or raise OSError. Call it once."""
+        assert self._take is None
+        now = datetime.now().astimezone()
+        stem = disk.safe_name(name or "") or disk.safe_name(self._config.get("rig", "")) or "recording"
+        header = Header(self._info, self._config, metadata or {}, now, f"hdemg-streamer {__version__}")
+        self._settings.directory.mkdir(parents=True, exist_ok=True)
+        path = self._settings.directory / f"{stem}_{now:%Y-%m-%d_%H%M%S}.xdf"
+        take = self._take = Take(path, header, int(self._settings.buffer_mb * 1e6), self._tell)
         self._tell("recording_started", f"Recording to {take.path}.", {"path": str(take.path)})
+        take.thread.start()
         return take.path
 
     def add(self, item: Item) -> None:
-        """Never blocks. Does nothing between recordings."""
+        """Never blocks. Does nothing before `start` or after `close`."""
         if isinstance(item, Block):
             self._index = item.end
         if self._take:
             self._take.add(item)
 
     def add_message(self, json_text: str) -> None:
-        """Never blocks. Does nothing between recordings."""
+        """Never blocks. Does nothing before `start` or after `close`."""
         if self._take:
             self._take.add(json_text)
 
-    def stop(self, *, wait: bool = True) -> None:
-        """End the recording, if any. The event `recording_stopped` follows once its file is closed."""
+    def close(self) -> None:
+        """End the recording, and wait for as long as the disk is still taking data."""
         if take := self._take:
             take.stop()
-            if wait:
-                take.finished.wait(_PATIENCE_S)
-
-    def close(self) -> None:
-        """Stop, and wait for as long as the disk is still taking data."""
-        self.stop(wait=False)
-        for take in self._unfinished:
             size = None
-            while size != (size := take.status().size_bytes) and not take.finished.wait(_PATIENCE_S):
-                pass
+            while size != take.status().size_bytes:
+                size = take.status().size_bytes
+                take.finished.wait(_PATIENCE_S)
             take.thread.join(_READ_BACK_S)
 
     def status(self) -> RecordingStatus:

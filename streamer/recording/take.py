@@ -138,7 +138,13 @@ class Take:
         waiting = len(self._backlog)
         while waiting > 0:
             entries = self._backlog.offer()
-            self._writer.write(entries)
+            try:
+                self._writer.write(entries)
+            except OSError:
+                if not self._writer.is_near_4_gb:
+                    raise
+                self._continue_at(self.path)
+                continue
             self._backlog.confirm()
             waiting -= len(entries)
 
@@ -161,17 +167,26 @@ class Take:
         self._tell("recording_continued", text, {"path": str(self.path), "previous": str(before.path)})
 
     def _finish(self) -> None:
-        """Close the file. What its disk will not take goes to the temporary folder rather than nowhere."""
         with suppress(OSError):
             if self._writer.is_deleted():
                 self.path.parent.mkdir(parents=True, exist_ok=True)
                 self._writer.undelete()
         self._flush()
+        if fault := self._fault:
+            self._fault = fault._replace(text=self._rescue())
         with suppress(OSError):
-            if self._backlog:
-                self._continue_at(Path(tempfile.gettempdir(), f"{self.path.stem}_rest.xdf"))
-                self._drain()
             self._writer.write([], last=True)
+
+    def _rescue(self) -> str:
+        """Try the temporary folder for what the disk has not taken. Returns how things stand."""
+        if not self._backlog:
+            return f"{self.path} was moved or removed while it was being recorded."
+        try:
+            self._continue_at(Path(tempfile.gettempdir(), f"{self.path.stem}_rest.xdf"))
+            self._drain()
+        except OSError:
+            return "The disk failed before the recording ended, and the last part is lost."
+        return f"The disk failed before the recording ended. Fetch the last part from {self.path}."
 
     def _announce_end(self) -> None:
         status = self.status()

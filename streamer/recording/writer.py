@@ -12,6 +12,8 @@ from devices.xdf.header import Header, Stream, encode_header
 from devices.xdf.seals import crc_of
 from streamer.recording import disk
 
+_LARGE_BATCH_BYTES = 16 << 20
+
 
 class Writer:
     """Creates the file at `path` or at the next free name. A write that fails may be tried again."""
@@ -32,6 +34,11 @@ class Writer:
     @property
     def samples(self) -> int:
         return self._encoder.tally.count[Stream.EMG]
+
+    @property
+    def is_near_4_gb(self) -> bool:
+        """Where a file ends on FAT32, which many USB sticks have."""
+        return 0 < 2**32 - self.size <= _LARGE_BATCH_BYTES
 
     def write(self, entries: Sequence[Entry], *, last: bool = False) -> None:
         """Append one batch and wait until the disk has it. After an OSError the file is as it was."""
@@ -81,7 +88,10 @@ class Writer:
         except FileNotFoundError:
             return False
         try:
-            ours = file.read(len(self._head)) == self._head
+            if ours := file.read(len(self._head)) == self._head:
+                with suppress(OSError):  # A copy that was put back lacks what the old handle took since.
+                    disk.copy_range(self._file, file, file.seek(0, os.SEEK_END), self.size)
+                file.truncate(self.size)
         except OSError:
             file.close()
             raise

@@ -10,10 +10,10 @@ from pathlib import Path
 
 import pytest
 
-from devices.errors import InputError
 from devices.stream import Control, Gap, Marker, Notice
 from devices.xdf import open_recording
 from streamer.recording import Recorder, RecordingSettings, alarms, disk, take
+from streamer.recording.writer import Writer
 from tests.support.recordings import block, checked_indices, of_type, pyxdf_indices, stream, until
 
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="Windows does not let an open file go away")
@@ -78,9 +78,7 @@ def test_only_what_comes_between_start_and_stop_is_recorded(rig):
     rig.recorder.add_message('{"t_s":0.1}')
     rig.wait(active=True, samples=200, path=str(path), alarm=None)
     assert indices_in(path) == list(range(100, 300))
-    with pytest.raises(InputError, match="already recording"):
-        rig.recorder.start()
-    rig.recorder.stop()
+    rig.recorder.close()
     rig.feed(1)
 
     recording = open_recording(path)
@@ -94,12 +92,11 @@ def test_only_what_comes_between_start_and_stop_is_recorded(rig):
 
 @pytest.mark.parametrize("name", ["same", "../../up", "C:\\x", "NUL.txt", "", "\x00", "名" * 300])
 def test_names_stay_in_the_folder_and_never_overwrite(rig, name):
-    paths = []
-    for _ in range(3):
-        paths.append(rig.recorder.start(name))
-        rig.feed(1)
-        rig.recorder.stop(wait=False)
-    rig.recorder.close()
+    recorders = [Rig(rig.folder).recorder for _ in range(3)]
+    paths = [recorder.start(name) for recorder in recorders]
+    for number, recorder in enumerate(recorders):
+        recorder.add(block(100 * number, 1, 64))
+        recorder.close()
     assert {path.parent for path in paths} == {rig.folder}
     assert [indices_in(path)[0] for path in paths] == [0, 100, 200]
 
@@ -132,7 +129,7 @@ def test_a_short_failure_loses_nothing(rig, failing, code, alarm):
     rig.wait(alarm=alarm, samples=500)
     failing.errno = None
     rig.wait(alarm=None, samples=1000, lost_samples=0)
-    rig.recorder.stop()
+    rig.recorder.close()
 
     assert pyxdf_indices(path) == list(range(1000))
     assert [event.data["alarm"] for event in rig.told("recording_alarm")] == [alarm]
@@ -154,7 +151,7 @@ def test_beyond_the_buffer_samples_become_one_gap_and_markers_are_kept(rig, fail
     failing.errno = None
     rig.wait(samples=kept, pending_s=0)
     rig.feed(1)
-    rig.recorder.stop()
+    rig.recorder.close()
 
     items = list(open_recording(path).items())
     assert checked_indices(items) == pyxdf_indices(path) == [*range(kept), *range(30_000, 30_100)]
@@ -170,12 +167,32 @@ def test_what_still_waits_at_stop_goes_to_the_temporary_folder(rig, failing, tmp
     rig.wait(samples=200)
     failing.errno = errno.ENOSPC
     rig.feed(3)
-    rig.recorder.stop()
+    rig.recorder.close()
 
     rest = Path(rig.told("recording_continued")[0].data["path"])
     assert rest.parent == tmp_path
     assert (pyxdf_indices(path), pyxdf_indices(rest)) == (list(range(200)), list(range(200, 500)))
     assert rig.recorder.status().samples == 500
+    assert str(rest) in rig.recorder.status().alarm_text
+
+
+def test_a_file_that_can_grow_no_more_at_4_gb_is_continued_in_another(rig, monkeypatch):
+    path = rig.recorder.start()
+    rig.feed(2)
+    rig.wait(samples=200)
+    write_all = disk.write_all
+
+    def write(file, data):
+        if Path(file.name) == path:
+            raise OSError(errno.EFBIG, "File too large")
+        write_all(file, data)
+
+    monkeypatch.setattr(Writer, "is_near_4_gb", property(lambda writer: writer.path == path))
+    monkeypatch.setattr(disk, "write_all", write)
+    rig.feed(2)
+    rig.wait(samples=400, alarm=None)
+
+    assert indices_in(path) + indices_in(path.with_stem(f"{path.stem}-2")) == list(range(400))
 
 
 def test_a_disk_that_hangs_raises_the_alarm_and_holds_nobody_up(rig, monkeypatch):
@@ -194,19 +211,20 @@ def test_a_disk_that_hangs_raises_the_alarm_and_holds_nobody_up(rig, monkeypatch
 
 
 @posix_only
-@pytest.mark.parametrize("folder_returns", [True, False])
-def test_a_deleted_recording_is_put_back_whole(rig, folder_returns):
+@pytest.mark.parametrize("returns", ["nothing", "the folder", "an older copy"])
+def test_a_deleted_recording_is_put_back_whole(rig, tmp_path, returns):
     path = rig.recorder.start()
     rig.feed(2)
     rig.wait(samples=200)
-    shutil.rmtree(rig.folder)
+    copy = shutil.copytree(rig.folder, tmp_path / "copy")
+    shutil.rmtree(rig.folder.rename(tmp_path / "bin"))
     rig.feed(2)
-    rig.wait(alarm="disk_vanished")
-    if folder_returns:
-        rig.folder.mkdir()
+    rig.wait(alarm="disk_vanished", samples=400)
+    if returns != "nothing":
+        (copy if returns == "an older copy" else Path(tempfile.mkdtemp())).rename(rig.folder)
         rig.wait(alarm=None)
     rig.feed(2)
-    rig.recorder.stop()
+    rig.recorder.close()
 
     assert pyxdf_indices(path) == list(range(600))
 
@@ -230,7 +248,7 @@ def test_recording_resumes_when_a_disk_is_plugged_in_again(rig, tmp_path, monkey
     rig.wait(alarm="disk_vanished", samples=200)
     (shutil.copytree(away, tmp_path / "back") if same_disk else Path(tempfile.mkdtemp())).rename(rig.folder)
     rig.wait(alarm=None, samples=400)
-    rig.recorder.stop()
+    rig.recorder.close()
 
     assert pyxdf_indices(path) == list(range(0 if same_disk else 200, 400))
     assert pyxdf_indices(away / path.name) == list(range(200))
@@ -251,7 +269,7 @@ def test_the_file_is_read_back_after_stop(rig):
     with path.open("r+b") as file:
         file.seek(-2000, os.SEEK_END)
         file.write(bytes(8))
-    rig.recorder.stop()
+    rig.recorder.close()
     rig.wait(alarm="damaged")
     assert until(lambda: rig.told("recording_alarm"))
 
