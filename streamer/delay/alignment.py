@@ -17,6 +17,8 @@ MIN_EXPLAINED = 0.25
 
 _TAPER = 0.125
 _NEGLIGIBLE = 1e-4
+_PIECE = 2048
+"""A long window is summed in pieces of at least this many samples, which bounds the search's cost."""
 _ZOOMS = 3
 _SIGNAL_HZ = (50, 220)
 _FLOOR_HZ = (260, 400)
@@ -69,16 +71,18 @@ class _Mismatch:
     """The power in the differences of the pairs, as a function of the delay by which they are aligned."""
 
     def __init__(self, channels: Array, groups: Sequence[Pairs]) -> None:
-        n = channels.shape[1]
-        spectra = np.fft.rfft(channels * _taper(n))
-        power = spectra.real**2 + spectra.imag**2
+        pieces = max(channels.shape[1] // _PIECE, 1)
+        n = channels.shape[1] // pieces
+        spectra = np.fft.rfft(channels[:, : pieces * n].reshape(-1, pieces, n) * _taper(n))
+        power = np.sum(spectra.real**2 + spectra.imag**2, axis=1)
         overall = power.sum(axis=0)
         band = np.flatnonzero(overall > _NEGLIGIBLE * overall.max())
-        spectra, power = spectra[:, band], power[:, band]
+        spectra, power = spectra[:, :, band], power[:, band]
         self.omega = 2 * np.pi * band / n
         self._power = np.mean([p.weights @ (power[p.first] + power[p.second]) for p in groups], axis=0) / 2
         self._cross = [
-            p.weights @ (spectra[p.second] * spectra[p.first].conj()) / len(groups) for p in groups
+            p.weights @ np.sum(spectra[p.second] * spectra[p.first].conj(), axis=1) / len(groups)
+            for p in groups
         ]
 
     def spectra(self, groups: Sequence[Pairs], delays: Array) -> Array:
