@@ -10,6 +10,7 @@ ENTRY_POINT_GROUP = "hdemg_streamer.sources"
 
 _BUILT_IN = {
     "simulator": "devices.simulator:SimulatorSettings",
+    "two_muscles": "devices.simulator.two_muscles:TwoMusclesSettings",
     "file": "devices.files:FileSettings",
     "lsl": "devices.lsl:LslSettings",
     "quattrocento": "devices.amplifiers.quattrocento:QuattrocentoSettings",
