@@ -1,0 +1,67 @@
+"""Checks of the grid as a whole: is the map right, and do the columns follow the fibres?
+
+Each answers True or False, or None when the frame cannot tell, as at rest.
+"""
+
+import numpy as np
+
+from streamer.analysis.quality.layout import Floats, Layout, Places, typical
+from streamer.analysis.quality.neighbours import Similarity
+
+LEAST_ELECTRODES = 6
+LOCAL = 0.6
+"""On a right map, neighbours are at most this far apart, against any two electrodes."""
+CLOSER = 0.4
+"""Another arrangement must bring electrodes this much closer to count against the map."""
+TRAVEL = 0.2
+DOMINANCE = 3.0
+
+
+def wrong_map(whole: Similarity, layout: Layout) -> bool | None:
+    """Catches columns that run backwards, and channels in no order at all."""
+    sound = whole.power < np.inf
+    n_sound = int(sound.sum())
+    if n_sound < LEAST_ELECTRODES:
+        return None
+    ranked = np.sort(whole.distance[sound], axis=1)
+    any_two = typical(ranked[:, n_sound // 2])
+    neighbours = min(typical(whole.adjacent[1]), typical(whole.adjacent[3]))
+    # The second closest, since the closest may be an electrode's mirror image in the IZ.
+    if LOCAL * any_two < neighbours < np.inf and typical(ranked[:, 2]) < CLOSER * neighbours:
+        return True
+    if _column_runs_backwards(whole, layout.places):
+        return True
+    return False if neighbours < LOCAL * any_two else None
+
+
+def _column_runs_backwards(whole: Similarity, places: Places) -> bool:
+    straight = whole.distance[places[:-1], places[1:]]
+    reverse = whole.distance[places[:-1], places[1:, ::-1]]
+    both = (straight < np.inf) & (reverse < np.inf)
+    closer = both & (reverse < CLOSER * straight)
+    further = both & (straight < CLOSER * reverse)
+    votes = closer.sum(axis=1) - 2 * further.sum(axis=1)
+    return bool((votes >= np.maximum(0.4 * both.sum(axis=1), 4)).any())
+
+
+def across_fibres(signals: Floats, whole: Similarity, layout: Layout) -> bool | None:
+    """Compares the evidence of travel along the columns with that along the rows."""
+    if min(layout.places.shape) < 3:
+        return None
+    lagged = signals[:, :-1] @ signals[:, 1:].T
+    lead = (lagged - lagged.T) / signals.shape[1]
+    along = _travel(lead, whole.adjacent[1], layout.own, layout.after)
+    across = _travel(lead, whole.adjacent[3], layout.own, layout.right)
+    if max(along, across) == np.inf or max(along, across) < TRAVEL:
+        return None
+    return across > DOMINANCE * along
+
+
+def _travel(lead: Floats, distance: Floats, first: Places, forth: Places) -> float:
+    """The odd part of the correlation of consecutive differentials, which only a moving wave has."""
+    second = forth
+    third = forth[second]
+    odd = lead[first, second] + lead[second, third] - lead[first, third]
+    power = (distance + distance[second]) / 2
+    usable = (power > 0) & (power < np.inf)
+    return typical(np.abs(odd[usable]) / power[usable])

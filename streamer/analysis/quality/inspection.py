@@ -1,0 +1,136 @@
+"""The verdicts on one frame, reached in steps so that no hop bears the whole cost."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from streamer.analysis.quality import arrangement, neighbours
+from streamer.analysis.quality.interference import Interference, measure_interference
+from streamer.analysis.quality.layout import Floats, Layout, Mask, typical
+from streamer.analysis.quality.neighbours import Similarity
+from streamer.analysis.quality.rails import stuck_and_clipped
+from streamer.analysis.quality.settings import QualitySettings
+
+HYSTERESIS = 2.0
+"""A flagged electrode has to get this much better, in power, than the limit at which it was flagged."""
+STANDS_OUT = 16.0
+MAINS_SHARE = 0.3
+"""Of an electrode's EMG. A tenth of that lies near the mains frequency by nature."""
+FAST_GAIN = 4.0
+"""The power of noise in `fast_part`, over its power in the band."""
+COMMON_MAINS_UV = 1000.0
+PLAUSIBLE_UV = (0.5, 5000.0)
+LEAST_CONTRACTION_UV = 2.0
+
+
+@dataclass(frozen=True)
+class Frame:
+    """Signals are places x samples, at about 1 kHz."""
+
+    raw: Floats
+    filtered: Floats
+    raw_rate_hz: float
+    not_finite: Mask
+    active: bool
+
+
+@dataclass
+class Verdicts:
+    electrodes: dict[int, str] = field(default_factory=dict)
+    grid: dict[str, bool | None] = field(default_factory=dict)
+    """Whether the grid has each problem; None, or absent, when the frame cannot tell."""
+    spectrum: Floats | None = None
+    differential_power: float = np.inf
+
+
+class Inspection:
+    """Each check looks only at the electrodes that the checks before it found sound."""
+
+    def __init__(
+        self, layout: Layout, settings: QualitySettings, full_scale_uv: float | None, differential: bool
+    ) -> None:
+        self._layout = layout
+        self._settings = settings
+        self._full_scale_uv = full_scale_uv
+        self._differential = differential
+
+    def steps(self, frame: Frame, used: Mask, flagged: Mask, verdicts: Verdicts) -> Iterator[None]:
+        """Fill in `verdicts` on the `used` places, pausing `N_PAUSES` times at most."""
+        layout = self._layout
+        sound = used.copy()
+        leniency = np.where(flagged, HYSTERESIS, 1.0)
+
+        def blame(problem: str, found: Mask) -> None:
+            for place in (found & sound).nonzero()[0].tolist():
+                verdicts.electrodes[place] = problem
+                sound[place] = False
+
+        stuck, clipped = stuck_and_clipped(frame.raw, self._full_scale_uv)
+        blame("not_finite", frame.not_finite)
+        blame("clipped", clipped)
+        blame("flat", stuck)
+        yield
+
+        products = neighbours.mean_products(frame.filtered)
+        blame("flat", neighbours.faint(np.where(sound, products.diagonal(), np.inf), layout))
+        if not sound.any():
+            return
+        verdicts.grid["wrong_unit"] = _implausible(typical(products.diagonal()[sound]), frame.active)
+        yield
+
+        interference = measure_interference(frame.raw, frame.raw_rate_hz, sound)
+        emg = _own_power(products, sound)
+        mains_uv, movement_uv = self._settings.mains_uv, self._settings.movement_uv
+        blame("mains", _stands_out(interference.mains, sound, MAINS_SHARE * emg, mains_uv, leniency))
+        blame("movement", _stands_out(interference.movement, sound, emg, movement_uv, leniency))
+        verdicts.spectrum = interference.spectrum
+        verdicts.grid |= self._widespread(interference, typical(emg[sound]), sound)
+        yield
+
+        fast = Similarity.of(neighbours.mean_products(neighbours.fast_part(frame.filtered)), sound, layout)
+        yield
+
+        whole = Similarity.of(products, sound, layout)
+        least_power = self._settings.noise_uv**2
+        blame("bridged", neighbours.bridged(whole, fast, layout, leniency))
+        blame("noisy", neighbours.outliers(fast, layout, FAST_GAIN * least_power, leniency))
+        blame("unlike_neighbours", neighbours.outliers(whole, layout, least_power, leniency))
+        if not self._differential:
+            blame("unlike_neighbours", neighbours.unlike(whole, layout, least_power, leniency))
+        yield
+
+        whole = Similarity.of(products, sound, layout)
+        verdicts.differential_power = typical(whole.power if self._differential else whole.adjacent[1])
+        verdicts.grid["wrong_map"] = arrangement.wrong_map(whole, layout)
+        yield
+
+        verdicts.grid["across_fibres"] = arrangement.across_fibres(frame.filtered, whole, layout)
+
+    def _widespread(self, interference: Interference, emg: float, sound: Mask) -> dict[str, bool]:
+        """Interference on so many electrodes that none stands out."""
+        mains, movement = typical(interference.mains[sound]), typical(interference.movement[sound])
+        return {
+            "mains": interference.common_mains > COMMON_MAINS_UV**2
+            or mains > max(self._settings.mains_uv**2, emg),
+            "movement": movement > max(self._settings.movement_uv**2, emg),
+        }
+
+
+N_PAUSES = 6
+
+
+def _own_power(products: Floats, sound: Mask) -> Floats:
+    """Each place's power, less what it shares with the grid: half its median distance from the others."""
+    power = products.diagonal()
+    ordered = np.sort(power[sound] / 2 - products[:, sound], axis=1)
+    return power / 2 + ordered[:, ordered.shape[1] // 2]
+
+
+def _stands_out(power: Floats, sound: Mask, emg: Floats, least_uv: float, leniency: Floats) -> Mask:
+    return power * leniency > np.maximum(emg, max(least_uv**2, STANDS_OUT * typical(power[sound])))
+
+
+def _implausible(power: float, active: bool) -> bool:
+    least = LEAST_CONTRACTION_UV if active else PLAUSIBLE_UV[0]
+    return not least**2 <= power <= PLAUSIBLE_UV[1] ** 2

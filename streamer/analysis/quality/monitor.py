@@ -1,0 +1,175 @@
+"""One grid's quality over time: frames in, steady flags and a message out."""
+
+import math
+from collections import deque
+from collections.abc import Iterable, Iterator
+from itertools import islice
+
+import numpy as np
+
+from streamer.analysis.grid import Grid
+from streamer.analysis.quality.flags import Flags
+from streamer.analysis.quality.inspection import N_PAUSES, Frame, Inspection, Verdicts
+from streamer.analysis.quality.interference import MainsDetector
+from streamer.analysis.quality.layout import Floats, Layout, Mask
+from streamer.analysis.quality.problems import GRID_ADVICE, advise
+from streamer.analysis.quality.settings import QualitySettings
+from streamer.analysis.quality.tape import Tape
+from streamer.messages.quality import Advice, BadChannel, Quality
+
+FRAME_S = 0.375
+GRID_FRAMES = 3
+"""A problem of the whole grid takes a frame longer to raise, since it may end all estimates."""
+REFUSALS = ("wrong_map", "across_fibres")
+REST_FRAMES = (3, 24)
+"""The level at rest is the least of between this few and this many of the latest frames of rest."""
+LOW_SNR_DB = 6.0
+
+
+class QualityMonitor:
+    """Judges a grid frame by frame. It counts hops and has no clock, so a replay gives the same flags."""
+
+    def __init__(
+        self,
+        grid: Grid,
+        *,
+        source_rate_hz: float,
+        rate_hz: float,
+        hop_s: float,
+        full_scale_uv: float | None,
+        differential: bool,
+        settings: QualitySettings,
+    ) -> None:
+        self._grid = grid
+        self._enabled = settings.enabled
+        self._inspection = Inspection(Layout(grid), settings, full_scale_uv, differential)
+        self._parts = math.ceil(hop_s / FRAME_S)
+        """A hop longer than a frame is taken in this many parts."""
+        self._parts_per_frame = round(FRAME_S * self._parts / hop_s)
+        self._raw = Tape(grid.channels.size, source_rate_hz, 2 * FRAME_S)
+        self._filtered = Tape(grid.channels.size, rate_hz, 2 * FRAME_S)
+        self._activity: list[bool] = []
+        self._steps: Iterator[None] = iter(())
+
+        self._electrodes: Flags[int] = Flags()
+        self._grid_flags: Flags[str] = Flags(GRID_FRAMES)
+        self._moved: list[int] = []
+        self._mains = MainsDetector()
+        self._rest_powers: deque[float] = deque(maxlen=REST_FRAMES[1])
+        self._snr_db: float | None = None
+
+        self.bad: Mask = np.zeros(grid.channels.size, bool)
+        """The places to leave out, empty ones too. It is replaced, not changed, when the set changes."""
+        self.refusal: str | None = None
+        """Why the grid should give no estimate at all."""
+        self._shown: tuple[dict[int, str], list[str]] = {}, []
+        self._bad_channels: list[BadChannel] = []
+        self._advice: list[Advice] = []
+        self.exclude(())
+
+    def update(self, raw: Floats, filtered: Floats, active: bool) -> None:
+        """Take one hop, as places x samples. `active` says that a contraction is going on."""
+        if not self._enabled:
+            return
+        if self._parts == 1:
+            self._take(raw, filtered, active)
+            return
+        raws, filtereds = (np.array_split(signals, self._parts, axis=1) for signals in (raw, filtered))
+        for raw_part, filtered_part in zip(raws, filtereds, strict=True):
+            self._take(raw_part, filtered_part, active)
+
+    def exclude(self, channels: Iterable[int]) -> None:
+        """Leave out these channels of the source, and those of `grid.exclude`, but no earlier ones."""
+        places = self._grid.channels.ravel()
+        self._excluded = np.isin(places, [*self._grid.exclude, *channels]) & (places > 0)
+        self._used = np.append((places > 0) & ~self._excluded, False)
+        self._publish()
+
+    def interrupt(self) -> None:
+        """Start a new frame, since the next hop does not follow on from the last. Flags stay as they are."""
+        self._raw.rewind()
+        self._filtered.rewind()
+        self._activity.clear()
+
+    def report(self, t_s: float) -> Quality:
+        return Quality(
+            t_s=t_s,
+            grid=self._grid.name,
+            bad_channels=self._bad_channels,
+            advice=self._advice,
+            mains_hz=self._mains.mains_hz,
+            snr_db=self._snr_db,
+        )
+
+    def _take(self, raw: Floats, filtered: Floats, active: bool) -> None:
+        self._raw.add(raw)
+        self._filtered.add(filtered)
+        self._activity.append(active)
+        if len(self._activity) == self._parts_per_frame:
+            self._steps = self._judge_frame()
+        for _ in islice(self._steps, math.ceil((N_PAUSES + 1) / self._parts_per_frame)):
+            pass
+
+    def _judge_frame(self) -> Iterator[None]:
+        (raw, raw_broken), (filtered, filtered_broken) = self._raw.cut(), self._filtered.cut()
+        active, resting = all(self._activity), not any(self._activity)
+        self._activity.clear()
+        frame = Frame(raw, filtered, self._raw.rate_hz, raw_broken | filtered_broken, active)
+        verdicts = Verdicts()
+        yield from self._inspection.steps(frame, self._used, np.append(self.bad, False), verdicts)
+
+        if verdicts.spectrum is not None:
+            self._mains.observe(verdicts.spectrum)
+        self._measure_snr(verdicts.differential_power, resting)
+        verdicts.grid["low_snr"] = active and self._snr_db is not None and self._snr_db < LOW_SNR_DB
+        self._flag_electrodes(verdicts.electrodes)
+        self._flag_grid(verdicts.grid)
+        if self._electrodes.raised or self._grid_flags.raised or any(self._shown):
+            self._publish()
+
+    def _measure_snr(self, power: float, resting: bool) -> None:
+        self._snr_db = None
+        if 0 < power < np.inf:
+            if resting:
+                self._rest_powers.append(power)
+            if len(self._rest_powers) >= REST_FRAMES[0]:
+                self._snr_db = round(10 * math.log10(power / min(self._rest_powers)), 1)
+
+    def _flag_electrodes(self, verdicts: dict[int, str]) -> None:
+        if self.bad.all() and len(verdicts) < self._used.sum() / 2:
+            # The whole grid was dead and is back: that was the source, and no reason to distrust electrodes.
+            self._electrodes = Flags()
+        # A jolt may be over within a frame. It counts twice, unless it proves the start of another fault.
+        self._electrodes.judge(dict.fromkeys(self._moved, "movement") | verdicts)
+        self._moved = [place for place, problem in verdicts.items() if problem == "movement"]
+
+    def _flag_grid(self, verdicts: dict[str, bool | None]) -> None:
+        undecided = [problem for problem in self._grid_flags.raised if verdicts.get(problem) is None]
+        found = [problem for problem, verdict in verdicts.items() if verdict]
+        self._grid_flags.judge({problem: problem for problem in undecided + found})
+
+    def _publish(self) -> None:
+        problems = self._electrodes.raised | dict.fromkeys(
+            np.flatnonzero(self._excluded).tolist(), "excluded"
+        )
+        grid_problems = [problem for problem in GRID_ADVICE if problem in self._grid_flags.raised]
+        channels = self._grid.channels.ravel()
+        bad = channels == 0
+        bad[list(problems)] = True
+        if (bad != self.bad).any():
+            self.bad = bad
+        if (problems, grid_problems) == self._shown:
+            return
+        self._shown = problems, grid_problems
+        self.refusal = next((problem for problem in grid_problems if problem in REFUSALS), None)
+        n_rows = self._grid.n_rows
+        self._bad_channels = [
+            BadChannel(
+                channel=int(channels[place]),
+                row=place % n_rows + 1,
+                column=place // n_rows + 1,
+                problem=problem,
+            )
+            for place, problem in sorted(problems.items())
+        ]
+        self._advice = advise(grid_problems, self._bad_channels)

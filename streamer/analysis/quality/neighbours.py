@@ -1,0 +1,121 @@
+"""Checks of each electrode against those around it.
+
+They rest on the *distance* between two electrodes: the power of their difference. Whatever is common
+to the grid, such as hum or a noisy reference, cancels in it, as it does in the estimate.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from streamer.analysis.quality.layout import Floats, Layout, Mask, Places, typical
+
+FAINT_POWER = 0.05**2
+OUTLIER_RATIO = 6.0
+UNLIKE_CORRELATION = 0.35
+ALIKE_CORRELATION = 0.65
+BRIDGE_RATIO = (0.02, 0.15)
+WHITENESS = (1.5, 3.5)
+"""Fast over whole power: about 1 for EMG, 4 for noise. Noise is alike everywhere, so a smaller dip counts."""
+
+
+@dataclass(frozen=True)
+class Similarity:
+    """How the places of one frame compare, in one band. Unsound places are infinitely far from all."""
+
+    power: Floats
+    distance: Floats
+    """Places x places."""
+    adjacent: Floats
+    """The distance to each side of `Layout.adjacent`, as sides x places."""
+
+    @classmethod
+    def of(cls, products: Floats, sound: Mask, layout: Layout) -> "Similarity":
+        """`products` holds the mean product of every two places."""
+        power = np.where(sound, products.diagonal(), np.inf)
+        distance = np.add.outer(power, power)
+        distance -= 2 * products
+        return cls(power, distance, distance[layout.own, layout.adjacent])
+
+
+def mean_products(signals: Floats) -> Floats:
+    products: Floats = signals @ signals.T
+    products /= signals.shape[1]
+    return products
+
+
+def fast_part(signals: Floats) -> Floats:
+    """The second difference in time. It stresses the top of the band, where there is little EMG."""
+    return signals[:, 2:] + signals[:, :-2] - 2 * signals[:, 1:-1]
+
+
+def _usual(values: Floats, layout: Layout) -> Floats:
+    """The second least among each place's peers: two of the four may be bad."""
+    return np.sort(values[layout.peers], axis=1)[:, 1]
+
+
+def faint(power: Floats, layout: Layout) -> Mask:
+    """Next to no signal, where the peers have some."""
+    return power < FAINT_POWER * np.minimum(_usual(power, layout), typical(power))
+
+
+def outliers(band: Similarity, layout: Layout, least_power: float, leniency: Floats) -> Mask:
+    """Electrodes that are much further from their nearest neighbour than is usual around them."""
+    nearest = band.adjacent.min(axis=0)
+    usual = np.maximum(_usual(nearest, layout), typical(nearest))
+    suspect = nearest * leniency > np.maximum(OUTLIER_RATIO * usual, least_power)
+    return _witnessed(suspect, band, layout)
+
+
+def unlike(band: Similarity, layout: Layout, least_power: float, leniency: Floats) -> Mask:
+    """Electrodes that correlate with no neighbour, where their peers do. Wide spacings give no such case."""
+    others = band.power[layout.adjacent]
+    with np.errstate(invalid="ignore", divide="ignore"):
+        correlation = (band.power + others - band.adjacent) / (2 * np.sqrt(band.power * others))
+    best = np.fmax.reduce(correlation, axis=0, initial=-1)
+    suspect = (best < UNLIKE_CORRELATION * np.sqrt(leniency)) & (band.adjacent.min(axis=0) > least_power)
+    return _witnessed(suspect & (-_usual(-best, layout) > ALIKE_CORRELATION), band, layout)
+
+
+def _witnessed(suspect: Mask, band: Similarity, layout: Layout) -> Mask:
+    """Blame needs a neighbour that is above suspicion: of two that disagree, either may be at fault."""
+    sound = band.power < np.inf
+    witnessed: Mask = np.any((sound & ~suspect)[layout.adjacent], axis=0)
+    return suspect & sound & witnessed
+
+
+def bridged(whole: Similarity, fast: Similarity, layout: Layout, leniency: Floats) -> Mask:
+    """Both electrodes of each adjacent pair that is far closer than the pairs around it."""
+    found = np.zeros(len(whole.power), bool)
+    directions = [(1, layout.before, layout.after), (3, layout.left, layout.right)]
+    for (side, back, forth), (_, *beside) in zip(directions, directions[::-1], strict=True):
+        distance = whole.adjacent[side]
+        usual = typical(distance)
+        if not 0 < usual < np.inf:
+            continue
+        limit = leniency * np.interp(typical(fast.adjacent[side]) / usual, WHITENESS, BRIDGE_RATIO)
+        for place in np.flatnonzero(distance < limit * usual).tolist():
+            reference = min(_around(whole, place, back, forth), _parallel(distance, place, *beside))
+            if distance[place] < limit[place] * reference:
+                found[place] = found[forth[place]] = True
+    return found
+
+
+def _around(whole: Similarity, place: int, back: Places, forth: Places) -> float:
+    """The distance of the two electrodes that enclose a pair or, at the end of a line, of the next pair.
+
+    A pair that straddles the IZ is close by symmetry, but then so are the two that enclose it.
+    """
+    first, second = place, forth[place]
+    enclosing = whole.distance[back[first], forth[second]]
+    if enclosing < np.inf:
+        return float(enclosing)
+    return float(min(whole.distance[back[first], first], whole.distance[second, forth[second]]))
+
+
+def _parallel(distance: Floats, place: int, one_way: Places, other_way: Places) -> float:
+    """The greatest distance of the like pairs up to two lines away. Symmetry makes all of them close."""
+    beside = distance[
+        [one_way[place], one_way[one_way[place]], other_way[place], other_way[other_way[place]]]
+    ]
+    return float(max((value for value in beside if value < np.inf), default=np.inf))
