@@ -1,0 +1,93 @@
+"""The RHX program with a USB 3 recording controller and one headstage."""
+
+import re
+
+import numpy as np
+
+from devices.amplifiers import intan
+from devices.amplifiers.layout import Counts
+from devices.emulators.device import Device, Needs, Run, one_of, smallest
+
+RATES_HZ = (1000, 1250, 1500, 2000, 2500, 3000, 3333, 4000, 5000, 6250, 8000)
+FAST_RATES_HZ = (10000, 12500, 15000, 20000, 25000, 30000)
+
+
+class Intan(Device):
+    """Like RHX, it parses each read as it stands, and answers a bad command with a complaint."""
+
+    def __init__(self, needs: Needs) -> None:
+        super().__init__()
+        self._rate = one_of("rate", needs.rate_hz and round(needs.rate_hz), RATES_HZ + FAST_RATES_HZ, 2000)
+        self._amplifiers = [f"a-{number:03}" for number in range(smallest(needs.inputs, [16, 32, 64, 128]))]
+        self._names = {*self._amplifiers, "analog-in-1", "analog-in-2", "digital-in-01", "digital-in-02"}
+        self._enabled = {*self._amplifiers, "analog-in-1"}
+        self.source = {"kind": "intan", "port": 5000, "waveform_port": 5001, "analog_inputs": [1]}
+        self.suggested = self._run()
+
+    def command_length(self, start: bytes) -> int:
+        return start.find(b";") + 1 or len(start)
+
+    def obey(self, command: bytes) -> bytes:
+        match command.decode("latin-1").lower().strip("; \r\n").split():
+            case []:
+                reply = ""
+            case ["get", name]:
+                reply = self._get(name)
+            case ["set", "runmode", "run" | "stop" as mode]:
+                reply = self._set_mode(running=mode == "run")
+            case ["set", name, value]:
+                reply = self._set(name, value)
+            case ["execute", "clearalldataoutputs"]:
+                self._enabled, reply = set(), ""
+            case ["execute", "connecttcpwaveformdataoutput"]:
+                reply = ""
+            case _:
+                reply = "Unrecognized command"
+        return reply.encode("ascii")
+
+    def _get(self, name: str) -> str:
+        values = {
+            "Type": "ControllerRecordUSB3",
+            "SampleRateHertz": self._rate,
+            "RunMode": "Run" if self.run else "Stop",
+        }
+        if port := re.fullmatch(r"([a-d])\.numberamplifierchannels", name):
+            return f"Return: NumberAmplifierChannels {len(self._amplifiers) if port[1] == 'a' else 0}"
+        replies = (f"Return: {key} {value}" for key, value in values.items() if key.lower() == name)
+        return next(replies, "Unrecognized parameter")
+
+    def _set(self, name: str, value: str) -> str:
+        channel = name.removesuffix(".tcpdataoutputenabled")
+        if self.run:
+            return "The emulator takes settings only while stopped"
+        if channel != name and channel in self._names and value in ("true", "false"):
+            self._enabled = self._enabled | {channel} if value == "true" else self._enabled - {channel}
+        elif not (name == "tcpnumberdatablocksperwrite" and re.fullmatch("[1-9][0-9]?|100", value)):
+            return "Unrecognized parameter"
+        return ""
+
+    def _set_mode(self, *, running: bool) -> str:
+        if running == bool(self.run):
+            return f"The board is already {'running' if running else 'stopped'}"
+        if running and self._enabled.isdisjoint(self._amplifiers):
+            return "The emulator needs an amplifier channel enabled"
+        self.run = self._run() if running else None
+        return ""
+
+    def _run(self) -> Run:
+        amplifiers = [name.upper() for name in self._amplifiers if name in self._enabled]
+        analog = [number for number in (1, 2) if f"analog-in-{number}" in self._enabled]
+        digital = any(name.startswith("digital") for name in self._enabled)
+        layout = intan.layout(10000 / 3 if self._rate == 3333 else self._rate, amplifiers, analog, digital)
+        block = intan.block_type(len(layout.columns) - 1)
+        offsets = np.array([0x8000] * (len(amplifiers) + len(analog)) + [0] * digital)
+
+        def pack(counts: Counts) -> bytes:
+            frames = counts.reshape(-1, intan.BLOCK_FRAMES, counts.shape[1])
+            blocks = np.zeros(len(frames), block)
+            blocks["magic"] = intan.MAGIC
+            blocks["frames"]["index"] = frames[..., -1]
+            blocks["frames"]["values"] = frames[..., :-1] + offsets
+            return blocks.tobytes()
+
+        return Run(layout, pack)

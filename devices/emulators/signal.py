@@ -1,0 +1,65 @@
+"""What an emulator plays: a simulated muscle or a file."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from devices.errors import InputError
+from devices.simulator import Simulator, SimulatorSettings
+from devices.stream import Block, Gap, Item, Samples, StreamInfo
+
+_SIMULATED_HZ = (1000, 10240)
+
+
+@dataclass(frozen=True)
+class Signal:
+    """`n_emg` channels in microvolts, followed by one of force."""
+
+    n_emg: int
+    play: Callable[[float], Iterator[Samples]]
+    """The samples from the start, in pieces of any length, at the given rate."""
+    rate_hz: float | None = None
+    """The only rate at which it can be played, if it is a recording."""
+
+
+def simulated(columns: Sequence[Sequence[int]], ied_mm: float, **muscle: Any) -> Signal:
+    """A muscle under a grid whose `columns` hold the input, from 1, that each electrode is wired to."""
+    try:
+        settings = SimulatorSettings(rows=len(columns[0]), columns=len(columns), ied_mm=ied_mm, **muscle)
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise InputError(" ".join(["cannot simulate that:", *map(str, first["loc"]), first["msg"]])) from None
+    wiring = np.ravel(columns)
+    places = np.zeros(wiring.max() + 1, dtype=np.intp)
+    places[wiring] = np.arange(len(wiring))
+    order = np.append(places[1:], len(wiring))
+
+    def play(rate_hz: float) -> Iterator[Samples]:
+        # Outside the simulator's range of rates, samples are left out or repeated.
+        stride, repeats = math.ceil(_SIMULATED_HZ[0] / rate_hz), math.ceil(rate_hz / _SIMULATED_HZ[1])
+        simulator = Simulator(settings.model_copy(update={"rate_hz": rate_hz * stride / repeats}))
+        while simulator.index < (simulator.info.n_samples or math.inf):
+            yield simulator.next(128 * stride)[::stride, order].repeat(repeats, axis=0)
+
+    return Signal(len(order) - 1, play)
+
+
+def recorded(info: StreamInfo, items: Callable[[], Iterable[Item]]) -> Signal:
+    """A file's EMG channels in their order, and its force if any. A gap becomes up to a second of zeros."""
+    emg = [n for n, channel in enumerate(info.channels) if channel.role == "emg"]
+    force = [n for n, channel in enumerate(info.channels) if channel.role == "force"][:1]
+    if not emg:
+        raise InputError(f"{info.name} has no EMG channel to play")
+
+    def play(rate_hz: float) -> Iterator[Samples]:
+        for item in items():
+            if isinstance(item, Block):
+                yield np.pad(item.samples[:, emg + force], ((0, 0), (0, 1 - len(force))))
+            elif isinstance(item, Gap):
+                yield np.zeros((min(item.length, round(rate_hz)), len(emg) + 1), dtype=np.float32)
+
+    return Signal(len(emg), play, info.rate_hz)

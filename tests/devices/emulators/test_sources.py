@@ -1,0 +1,140 @@
+"""Every source against its emulator, over real sockets and liblsl."""
+
+import time
+from contextlib import ExitStack, contextmanager
+
+import numpy as np
+import pytest
+
+from devices.acquire import STALL_S, State
+from devices.emulators import DEVICES
+from devices.emulators.playback import Script
+from devices.errors import InputError
+from devices.stream import Block, Gap
+from tests.support.emulation import emulating, free_port, pattern, pattern_uv, reading, wait_for
+
+SOURCES = [*DEVICES, "lsl"]
+
+
+@contextmanager
+def bereft(name):
+    """An emulator that has streamed and gone, and its reader, which has noticed."""
+    with ExitStack() as stack:
+        with emulating(name, pattern()) as emulator:
+            reader = stack.enter_context(reading(emulator.source))
+            reader.until_index(1)
+        reader.until_state("lost")
+        yield emulator, reader
+
+
+@pytest.mark.parametrize("name", SOURCES)
+def test_samples_arrive_whole_and_losses_are_exact_across_the_wrap(name):
+    script = Script(speed=10, drops=((0.5, 256), (1.0, 128)), split_bytes=999, first_count=2**32 - 1100)
+    with emulating(name, pattern(), script) as emulator:
+        with reading(emulator.source) as reader:
+            reader.until_index(3000)
+        wait_for(lambda: "stopped" in emulator.log)
+    assert [(gap.length, gap.exact) for gap in reader.of(Gap)] == [(256, True), (128, True)]
+    assert reader.gaps[0][0] < 1100 < sum(reader.gaps[0])
+    np.testing.assert_allclose(reader.samples[:, emulator.inputs], pattern_uv(reader.indices, 32), atol=0.26)
+    assert "counter" in {channel.role for channel in reader.info.channels}
+    assert reader.of(State)[-1] == State("streaming")
+
+
+@pytest.mark.parametrize("name", SOURCES)
+def test_it_resumes_after_the_sender_restarts(name):
+    with bereft(name) as (first, reader), emulating(name, pattern(), like=first):
+        gap = reader.until(lambda event: isinstance(event, Gap))
+        block = reader.until(lambda event: isinstance(event, Block))
+    assert (gap.reason, gap.exact, block.index) == ("reconnected", False, gap.index + gap.length)
+    assert reader.of(State)[-1] == State("streaming")
+    np.testing.assert_allclose(block.samples[:1, first.inputs], pattern_uv([0], 32), atol=0.26)
+
+
+@pytest.mark.parametrize("name", ["quattrocento", "lsl"])
+def test_a_stall_is_reported_and_costs_no_samples(name):
+    script = Script(stalls=((0.1, 600),) if name == "lsl" else ((0.1, STALL_S + 1),))
+    with emulating(name, pattern(), script) as emulator, reading(emulator.source) as reader:
+        reader.until_state("lost", "no samples")
+        if name != "lsl":
+            reader.until_index(reader.end + 1000)
+    assert reader.gaps == []
+
+
+def test_a_reader_that_pauses_finds_neither_stall_nor_loss():
+    with (
+        emulating("quattrocento", pattern(), channels=408, rate_hz=10240) as emulator,
+        reading(emulator.source) as reader,
+    ):
+        reader.until_index(100)
+        time.sleep(2)
+        reader.until_index(25000)
+    assert (reader.gaps, reader.of(State)) == ([], [State("connecting"), State("streaming")])
+
+
+def test_a_hang_up_is_followed_by_a_new_run():
+    with (
+        emulating("muovi", pattern(), Script(speed=4, hang_up_s=0.2)) as emulator,
+        reading(emulator.source) as reader,
+    ):
+        reader.until_state("lost", "closed the connection")
+        reader.until_state("streaming")
+
+
+def test_a_wrong_width_is_refused_with_the_right_one():
+    with emulating("biolab_light", pattern(), channels=216) as emulator:
+        with (
+            reading(emulator.source | {"channels": 408}) as reader,
+            pytest.raises(InputError, match="fit channels = 216"),
+        ):
+            reader.until_index(1)
+        wait_for(lambda: "stopped" in emulator.log)
+    assert reader.of(Block) == []
+
+
+@pytest.mark.parametrize(
+    ("name", "other", "change", "detail"),
+    [
+        ("biolab_light", "biolab_light", {"channels": 120}, "fit channels = 120"),
+        ("muovi", "muovi+", {}, "70 channels"),
+        ("intan", "intan", {"rate_hz": 4000}, "4000 Hz"),
+    ],
+)
+def test_a_sender_that_returns_changed_is_waited_out(name, other, change, detail):
+    with bereft(name) as (first, reader):
+        before = reader.end
+        with emulating(other, pattern(), like=first, **change):
+            reader.until_state("lost", detail)
+        assert reader.end == before
+        with emulating(name, pattern(), like=first):
+            reader.until_state("streaming")
+
+
+@pytest.mark.parametrize(
+    ("name", "change", "complaint"),
+    [
+        ("novecento", {"inputs": [7]}, "no probe on IN7; inputs with a probe: IN1, IN2, IN3"),
+        ("intan", {"headstages": ["b"]}, "0 amplifier channels on port B"),
+        ("intan", {"analog_inputs": [8]}, "Unrecognized parameter"),
+    ],
+)
+def test_settings_that_the_device_cannot_meet(name, change, complaint):
+    with (
+        emulating(name, pattern()) as emulator,
+        reading(emulator.source | change) as reader,
+        pytest.raises(InputError, match=complaint),
+    ):
+        reader.until_index(1)
+
+
+def test_a_device_that_is_not_there_is_waited_for():
+    port = free_port()
+    with reading({"kind": "quattrocento", "host": "127.0.0.1", "port": port}) as reader:
+        assert f"port {port}" in reader.until_state("connecting", "cannot connect").detail
+
+
+def test_a_port_in_use_is_bad_input():
+    with emulating("quattrocento", pattern()) as emulator:
+        table = {"kind": "muovi", "host": "127.0.0.1", "port": emulator.source["port"]}
+        with reading(table) as reader, pytest.raises(InputError, match="cannot listen"):
+            reader.until_index(1)
