@@ -15,6 +15,7 @@ _ODD_STEPS_IN_A_ROW = 4
 
 _WINDOW_S = 0.3
 _JITTER_S = 0.04
+_LONGEST_BUNCH_S = 2.0
 _EVEN_AFTER_S = 0.5
 _DISTRUST_S = 30.0
 
@@ -62,6 +63,7 @@ class StampLoss:
     def __init__(self, rate_hz: float) -> None:
         self._rate_hz = rate_hz
         self._window = max(2, round(_WINDOW_S * rate_hz))
+        self._even_after = max(2, round(_EVEN_AFTER_S * rate_hz))
         self._past: Stamps = np.empty(0)
         """The newest stamps that have been judged, moved up so that losses leave no step."""
         self._even = 0
@@ -82,6 +84,8 @@ class StampLoss:
                 np.abs(steps / period_s - 1) > 0.1 if period_s else steps > _JITTER_S + 1 / self._rate_hz
             )
             count = int(suspect.argmax()) if suspect.any() else len(rest)
+            if not period_s:  # stop where the steps may prove even, however long the chunk is
+                count = min(count, self._even_after - self._even)
             if count == 0:
                 lost = (
                     self._whole_periods(steps[0] / period_s) if period_s else self._lasting_delay(rest, final)
@@ -100,7 +104,7 @@ class StampLoss:
         return verdict[:done]
 
     def _even_period_s(self) -> float | None:
-        if self._even < max(2, _EVEN_AFTER_S * self._rate_hz):
+        if self._even < self._even_after:
             return None
         return float(self._past[-1] - self._past[0]) / (len(self._past) - 1)
 
@@ -121,6 +125,6 @@ class StampLoss:
         if delay_s <= _JITTER_S:
             self._distrust()
             return 0
-        if len(ahead) == len(stamps) and not final:
+        if len(ahead) == len(stamps) < _LONGEST_BUNCH_S * self._rate_hz and not final:
             return None
         return round(float(delay_s) * self._rate_hz)

@@ -21,8 +21,9 @@ from devices.timing import RateCheck, cut_at_losses
 MAX_CHANNELS = 2048
 MAX_RATE_HZ = 100_000
 _LONGEST_HOLD_S = 1.0
-_LONGEST_LOSS_S = 60.0
-"""Beyond the time that has passed here. A larger jump is the sender's clock or counter being set."""
+_LOSS_SLACK_S = 10.0
+"""Losses cannot add up to much more than the time that has passed. Beyond that, a clock was set."""
+_JUMPS_FORGIVEN = 3
 
 
 class LslSource:
@@ -78,8 +79,8 @@ class _Connection:
         self._factors = np.array(factors, dtype=self.info.dtype)
         self._rate = RateCheck(rate_hz)
         self._held: tuple[NDArray[Any], Stamps] | None = None
-        self._index = 0
-        self._released_s = time.monotonic()
+        self._index = self._lost = self._jumps = 0
+        self._opened_s = self._released_s = time.monotonic()
 
     def read(self, timeout_s: float) -> list[Item]:
         try:
@@ -98,6 +99,8 @@ class _Connection:
         return self._release(values[:judged], stamps[:judged], missing) if judged else []
 
     def _missing(self, values: NDArray[Any], stamps: Stamps) -> Missing:
+        if self._jumps > _JUMPS_FORGIVEN:
+            return np.zeros(len(stamps), dtype=np.int64)
         if self._counter:
             missing = self._by_counter.missing(values[:, self._counter - 1], stamps)
             if missing is not None:
@@ -107,19 +110,30 @@ class _Connection:
             self._counter = None
         return self._by_stamps.missing(stamps)
 
+    def _possible(self, missing: Missing) -> Missing:
+        """The losses without those for which there was no time."""
+        room = (time.monotonic() - self._opened_s + _LOSS_SLACK_S) * self.info.rate_hz - self._lost
+        possible = np.where(missing <= room, missing, 0)
+        if possible.sum() > room:
+            possible[:] = 0
+        if (possible != missing).any():
+            self._jumps += 1
+            outcome = (
+                "losses can no longer be seen" if self._jumps > _JUMPS_FORGIVEN else "no loss is counted"
+            )
+            self._notices.append(Notice(f"the sender's clock or counter has jumped; {outcome}"))
+        self._lost += int(possible.sum())
+        return possible
+
     def _release_held(self) -> list[Item]:
         """The sender has fallen silent, so the samples that waited for a verdict get it now."""
         held, self._held = self._held, None
         return self._release(*held, self._by_stamps.missing(held[1], final=True)) if held else []
 
     def _release(self, values: NDArray[Any], stamps: Stamps, missing: Missing) -> list[Item]:
+        self._released_s = time.monotonic()
+        missing = self._possible(missing) if missing.any() else missing
         items, self._notices = self._notices, []
-        now_s = time.monotonic()
-        impossible = missing > (now_s - self._released_s + _LONGEST_LOSS_S) * self.info.rate_hz
-        self._released_s = now_s
-        if impossible.any():
-            missing = np.where(impossible, 0, missing)
-            items.append(Notice("the sender's clock or counter jumped; the samples are taken as unbroken"))
         with np.errstate(over="ignore", invalid="ignore"):
             samples = np.multiply(values, self._factors, dtype=self.info.dtype)
         indices = self._index + np.cumsum(missing + 1) - 1

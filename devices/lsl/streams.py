@@ -23,6 +23,7 @@ NETWORK_ADVICE = (
 _FORMATS = ("undefined", "float32", "double64", "string", "int32", "int16", "int8", "int64")
 _BACKLOG_S = 20
 _PULL_SAMPLES = 1024
+_ABSURD_STAMP_S = 1e13
 
 
 @dataclass(frozen=True)
@@ -98,7 +99,7 @@ class Inlet:
         """Samples x channels and the sender's timestamps, as soon as there are any."""
         with self._translated():
             samples, stamps = self._inlet.pull_chunk(timeout_s, _PULL_SAMPLES, min_samples=1)
-        return samples, stamps
+        return samples, np.where(np.abs(stamps) < _ABSURD_STAMP_S, stamps, 0.0)
 
     def clock_offset_s(self) -> float:
         """What turns the sender's time into this computer's. Never waits: 0 until it has been measured."""

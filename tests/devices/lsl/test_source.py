@@ -1,0 +1,142 @@
+"""The source against outlets made with pylsl alone."""
+
+import threading
+from contextlib import ExitStack, contextmanager
+
+import numpy as np
+import pytest
+
+from devices.acquire import State
+from devices.errors import InputError, SourceLost
+from devices.lsl import LslSettings
+from devices.lsl.streams import Found, choose
+from devices.stream import Block, Gap, Marker
+from tests.support.emulation import reading
+from tests.support.lsl import CONFIG, config_problem, require_lsl, unique_name
+
+
+def outlet(name, channels, rate_hz=1000, value_format="float32", kind="EMG"):
+    pylsl = require_lsl()
+    info = pylsl.StreamInfo(name, kind, len(channels), rate_hz, value_format, f"id-{name}-{kind}")
+    described = info.desc().append_child("channels")
+    for fields in channels:
+        channel = described.append_child("channel")
+        for key, value in fields.items():
+            channel.append_child_value(key, value)
+    return pylsl.StreamOutlet(info)
+
+
+@contextmanager
+def sending(stream, values, every=1, late_s=0.0):
+    """Push `values(ms)` in real time for each `every`th millisecond of LSL's clock."""
+    clock, stop = require_lsl().local_clock, threading.Event()
+
+    def push():
+        sent = int(clock() * 1000)
+        while not stop.wait(0.01):
+            due = np.arange(sent, sent := max(sent, int((clock() - late_s) * 1000)))
+            if len(due := due[due % every == 0]):
+                stream.push_chunk(values(due), (due / 1000).tolist())
+
+    thread = threading.Thread(target=push)
+    thread.start()
+    try:
+        yield
+    finally:
+        stop.set()
+        thread.join()
+
+
+def found(name, kind="EMG", rate_hz=2048):
+    return Found(name, kind, f"id-{name}", "pc", name + kind, 4, rate_hz, "float32", None)
+
+
+def test_choosing_a_stream():
+    streams = [found("left"), found("left", "Markers", 0), found("right")]
+    assert choose(LslSettings(name="left"), streams, signal=True) is streams[0]
+    assert choose(LslSettings(source_id="id-right", type="EMG"), streams, signal=True) is streams[2]
+    with pytest.raises(InputError, match=r"2 LSL streams.*'left'.*'right'"):
+        choose(LslSettings(type="EMG"), streams, signal=True)
+    with pytest.raises(SourceLost, match=r"name = 'Left'; found 'left'.*'right'"):
+        choose(LslSettings(name="Left"), streams, signal=True)
+    with pytest.raises(SourceLost, match="KnownPeers"):
+        choose(LslSettings(name="left"), [], signal=True)
+
+
+def test_integers_a_tmsi_grid_and_a_loss_in_the_stamps():
+    name = unique_name()
+    stream = outlet(
+        name, [{"label": label, "unit": "mV"} for label in ("R2C1", "R1C1")], value_format="int16"
+    )
+    with reading({"kind": "lsl", "source_id": f"id-{name}-EMG"}) as reader:
+        reader.until(lambda event: not isinstance(event, State))
+        indices = np.delete(np.arange(1500), slice(1000, 1003))
+        stamps = 50 + indices / 1000 + 1e6 * (indices >= 1200)
+
+        def push():
+            stream.wait_for_consumers(60)
+            stream.push_chunk(np.column_stack((indices, -indices)), stamps.tolist())
+
+        threading.Thread(target=push).start()
+        reader.until_index(1500)
+    assert reader.info.grids[0].columns == ((2, 1),)
+    assert reader.of(Gap) == [Gap(1000, 3, "dropped", exact=False)]
+    assert reader.samples[:, 1].tolist() == (indices * -1000.0).tolist()
+
+
+def test_markers_are_no_emg():
+    name = unique_name()
+    stream = outlet(name, [{}], 0, "string")
+    with reading({"kind": "lsl", "name": name}) as reader, pytest.raises(InputError, match="regular rate"):
+        reader.until_index(1)
+    assert not stream.have_consumers()
+
+
+def test_force_and_markers_are_aligned_and_may_come_and_go():
+    name = unique_name()
+    emg, markers = (
+        outlet(name, [{"unit": "uV"}], value_format="double64"),
+        outlet(name, [{}], 0, "string", "Markers"),
+    )
+    table = {
+        "kind": "lsl",
+        "name": name,
+        "markers": {"name": name},
+        "force": {"name": f"{name}-f", "channel": 2},
+    }
+
+    def has_force(event):
+        return isinstance(event, Block) and not np.isnan(event.samples[:, 1]).any()
+
+    with ExitStack() as stack:
+        stack.enter_context(sending(emg, lambda ms: ms[:, None], late_s=0.3))
+        reader = stack.enter_context(reading(table))
+        reader.until_notice("going on without force")
+        assert reader.end > 0 and np.isnan(reader.samples[:, 1]).all()
+
+        force = outlet(f"{name}-f", [{}, {}], 100, "int64", "Force")
+        with sending(force, lambda ms: np.column_stack((ms * 0, ms)), every=10):
+            reader.until(has_force)
+            began = reader.end
+            reader.until_index(began + 300)
+            marked_ms = int(require_lsl().local_clock() * 1000)
+            assert markers.wait_for_consumers(60)
+            markers.push_sample([b"5 \xb5V"], marked_ms / 1000)
+            marker = reader.until(lambda event: isinstance(event, Marker))
+        samples = reader.samples
+        assert abs(np.nanmedian(samples[began:, 1] - samples[began:, 0])) < 5
+        assert (marker.text, samples[marker.index, 0]) == ("5 \u00b5V", pytest.approx(marked_ms, abs=5))
+
+        del force
+        reader.until(lambda event: isinstance(event, Block) and np.isnan(event.samples[:, 1]).all())
+    assert reader.info.channels[1].role == "force"
+    assert reader.gaps == []
+    assert reader.of(State)[-1].state == "streaming" and "lost" not in [s.state for s in reader.of(State)]
+
+
+def test_the_guard_notices_settings_that_liblsl_would_drop(tmp_path):
+    require_lsl()
+    spoilt = tmp_path / "lsl_api.cfg"
+    spoilt.write_text("# a comment of the wrong kind\n" + CONFIG.read_text())
+    assert config_problem(str(spoilt))
+    assert config_problem(str(tmp_path / "absent.cfg"))

@@ -1,0 +1,111 @@
+"""The stall timer and the timeline, on a scripted source and a clock that only it moves."""
+
+import threading
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from devices import acquire as module
+from devices.acquire import State, acquire
+from devices.errors import InputError, SourceEnded, SourceLost
+from devices.stream import Block, Channel, Gap, Marker, StreamInfo
+
+INFO = StreamInfo("amp", 1000, (Channel("1"), Channel("2")))
+
+
+def block(index, length=100):
+    return Block(np.zeros((length, 2)), index)
+
+
+class Scripted(threading.Event):
+    """A source, its clock and the stop event. Each step is seconds to pass, and what to return or raise."""
+
+    def __init__(self, steps):
+        super().__init__()
+        self.steps, self.now_s, self.waits, self.closed = iter(steps), 0.0, [], 0
+
+    def read(self, timeout_s):
+        seconds, result = next(self.steps, (0, SourceEnded()))
+        self.now_s += seconds
+        if isinstance(result, Exception):
+            raise result
+        return result
+
+    open = read
+
+    def close(self):
+        self.closed += 1
+
+    def wait(self, timeout):
+        self.waits.append(timeout)
+        self.now_s += timeout
+
+
+@pytest.fixture
+def play(monkeypatch):
+    def play(*steps):
+        source = play.source = Scripted(steps)
+        monkeypatch.setattr(module, "time", SimpleNamespace(monotonic=lambda: source.now_s, time=lambda: 1e9))
+        return [(source.now_s, event) for event in acquire(source, source)]
+
+    return play
+
+
+def states(events):
+    return [event.state for _, event in events if isinstance(event, State)]
+
+
+def test_a_stall_is_reported_within_two_seconds_and_ends_by_itself(play):
+    events = play((0, INFO), (0, [block(0)]), *[(0.1, [])] * 30, (0, [block(100)]))
+    assert states(events) == ["connecting", "streaming", "lost", "streaming", "ended"]
+    assert 1 < next(at for at, event in events if getattr(event, "state", "") == "lost") < 2
+    assert play.source.closed == 1
+
+
+def test_markers_do_not_hide_a_stall(play):
+    assert "lost" in states(play((0, INFO), (0, [block(0)]), *[(0.1, [Marker(0, "x")])] * 20))
+
+
+def test_our_own_pause_is_no_stall(play):
+    events = play((0, INFO), (0, [block(0)]), (20, []), (0, [block(100)]))
+    assert states(events) == ["connecting", "streaming", "ended"]
+
+
+def test_a_long_silence_reconnects_and_the_indices_run_on(play):
+    back = [(0, INFO), (0.1, [Marker(5, "early")]), (0.9, [block(0), Gap(100, 7, "dropped"), block(107)])]
+    events = play((0, INFO), (0, [block(0)]), *[(0.125, [])] * 40, *back)
+    items = [event for _, event in events if not isinstance(event, State)]
+    info, first, outage, marker, second, gap, third = items
+    assert (info, first.unix_s) == (INFO, 1e9)
+    assert outage == Gap(100, 6000 - 207, "reconnected", exact=False)
+    assert (marker.index, second.index, gap.index, third.end) == (5898, 5893, 5993, 6100)
+
+
+def test_attempts_back_off_and_say_why_once(play):
+    events = play(*[(0, SourceLost("no route"))] * 7, (0, INFO))
+    assert play.source.waits == pytest.approx([0.1, 0.2, 0.4, 0.8, 1.5, 1.5, 1.5])
+    assert [event for _, event in events][:3] == [State("connecting"), State("connecting", "no route"), INFO]
+
+
+@pytest.mark.parametrize(
+    "returning",
+    [
+        StreamInfo("amp", 2000, INFO.channels),
+        StreamInfo("amp", 1000, INFO.channels[:1]),
+        StreamInfo("amp", 1000, INFO.channels[::-1]),
+        StreamInfo("another", 1000, INFO.channels),
+        InputError("two streams match"),
+    ],
+)
+def test_a_changed_sender_is_neither_spliced_in_nor_fatal(play, returning):
+    events = play(
+        (0, INFO), (0, [block(0)]), (0, OSError("gone")), (0, returning), (0, INFO), (0, [block(0)])
+    )
+    assert states(events) == ["connecting", "streaming", "lost", "lost", "streaming", "ended"]
+
+
+def test_bad_input_in_the_first_connection_is_raised(play):
+    with pytest.raises(InputError, match="damaged"):
+        play((0, INFO), (0, [block(0)]), (0, InputError("damaged")))
+    assert play.source.closed == 1
