@@ -36,7 +36,7 @@ class _Axis:
 
     def place(self, values: ArrayLike) -> NDArray[np.float64]:
         share = (np.asarray(values, dtype=float) - self.low) / (self.high - self.low)
-        return self.start_px + share * (self.end_px - self.start_px)
+        return np.asarray(self.start_px + share * (self.end_px - self.start_px))
 
     def ticks(self, spacing_px: float) -> list[tuple[float, str]]:
         rough = (self.high - self.low) * spacing_px / abs(self.end_px - self.start_px)
@@ -98,10 +98,8 @@ def _extent(arrays: Sequence[ArrayLike], margin: float) -> tuple[float, float]:
     values = np.concatenate([np.asarray(array, dtype=float) for array in arrays] or [np.empty(0)])
     values = values[np.isfinite(values)]
     low, high = (float(values.min()), float(values.max())) if values.size else (0.0, 1.0)
-    if math.isclose(low, high, rel_tol=1e-6):
-        pad = abs(low) / 10 or 1.0
-    else:
-        pad = (high - low) * margin
+    flat = math.isclose(low, high, rel_tol=1e-6)
+    pad = (abs(low) / 10 or 1.0) if flat else (high - low) * margin
     return low - pad, high + pad
 
 

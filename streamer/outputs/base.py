@@ -36,6 +36,8 @@ class Snapshot:
     rate_hz: float
     lines: list[list[tuple[int, int]]]
     """The runs of channels in use, as (column, row) from 0, in the direction of travel."""
+    differential: bool = False
+    """Whether the source's channels are already differences of two electrodes."""
 
 
 class Rig(Protocol):

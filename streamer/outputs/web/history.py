@@ -1,0 +1,56 @@
+"""The recent past, thinned out, for a page that has just been opened."""
+
+import json
+from collections import defaultdict, deque
+
+from streamer.messages import Estimate, Event, Message, Trial
+
+STEP_S = 0.25
+SPAN_S = 20 * 60
+MOST_EVENTS = 200
+
+
+class _Series:
+    """One row per step, kept as JSON: that is smaller than numbers, and costs nothing to send."""
+
+    def __init__(self) -> None:
+        self._rows: deque[str] = deque(maxlen=round(SPAN_S / STEP_S))
+        self._step = -1
+
+    def add(self, t_s: float, *values: float | None) -> None:
+        if (step := int(t_s / STEP_S)) > self._step:
+            self._step = step
+            cells = ",".join("null" if value is None else f"{value:.5g}" for value in values)
+            self._rows.append(f"[{t_s:.3f},{cells}]")
+
+    def json(self) -> str:
+        return f"[{','.join(self._rows.copy())}]"
+
+
+class History:
+    """One thread adds while another reads; the reader works on copies, which are atomic."""
+
+    def __init__(self) -> None:
+        self.trial: Trial | None = None
+        self._grids: defaultdict[str, _Series] = defaultdict(_Series)
+        self._force = _Series()
+        self._events: deque[str] = deque(maxlen=MOST_EVENTS)
+        self._trial_events: dict[tuple[str, str], str] = {}
+
+    def add(self, message: Message, text: str) -> None:
+        if isinstance(message, Estimate):
+            series = self._grids[message.grid]
+            series.add(message.t_s, message.cv_m_s, message.cv_sd_m_s, message.mnf_hz)
+        elif isinstance(message, Trial):
+            self.trial = message
+            self._force.add(message.t_s, message.force, message.force_pct, message.target_pct)
+        elif isinstance(message, Event) and message.event != "trial_phase":
+            self._events.append(text)
+            if message.event in ("trial_start", "trial_end"):
+                # The result of each step outlasts any number of later events.
+                self._trial_events[message.event, str(message.data["step"])] = text
+
+    def json(self) -> str:
+        grids = ",".join(f"{json.dumps(name)}:{rows.json()}" for name, rows in self._grids.copy().items())
+        events = ",".join(dict.fromkeys([*self._trial_events.copy().values(), *self._events.copy()]))
+        return f'{{"type":"history","grids":{{{grids}}},"force":{self._force.json()},"events":[{events}]}}'

@@ -1,0 +1,27 @@
+// Numbers as text. A missing value is a dash, never a zero.
+
+export const NONE = "–";
+
+export function fixed(value, digits = 0) {
+  if (value == null) return NONE;
+  const text = Math.abs(value).toFixed(digits);
+  return value < 0 && Number(text) ? `−${text}` : text;
+}
+
+// About three significant digits, for a unit that we do not know.
+export function amount(value, scale = value) {
+  return fixed(value, Math.min(4, Math.max(0, 2 - Math.floor(Math.log10(Math.abs(scale) || 1)))));
+}
+
+export function clock(seconds) {
+  const whole = Math.max(0, Math.floor(seconds));
+  return `${Math.floor(whole / 60)}:${String(whole % 60).padStart(2, "0")}`;
+}
+
+export const countdown = (seconds) => (seconds > 59 ? clock(Math.ceil(seconds)) : `${Math.ceil(seconds)}`);
+
+export const unit = (text) => (text === "uV" ? "µV" : text);
+
+export const words = (code) => code.replaceAll("_", " ");
+
+export const fileName = (path) => path.split(/[\\/]/).pop();

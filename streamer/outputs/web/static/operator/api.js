@@ -1,0 +1,31 @@
+// Commands to the service. A refusal takes over the screen until it has been read.
+
+import { $ } from "../common/dom.js";
+
+const PATIENCE_MS = 10000;
+
+let queue = Promise.resolve();
+
+async function post(route, body) {
+  const request = { method: "POST", body: JSON.stringify(body), signal: AbortSignal.timeout(PATIENCE_MS) };
+  const response = await fetch(`/api/${route}`, request).catch(() => {
+    throw new Error("The service did not answer.");
+  });
+  const isJson = response.headers.get("Content-Type")?.includes("json");
+  const answer = isJson ? await response.json() : { error: await response.text() };
+  if (!response.ok) throw new Error(answer.error);
+  return answer;
+}
+
+function refuse(title, text, other) {
+  $("refusal-title").textContent = title;
+  $("refusal-text").textContent = text;
+  Object.assign($("refusal-other"), { hidden: !other, textContent: other?.label, onclick: other?.action });
+  if (!$("refusal").open) $("refusal").showModal();
+}
+
+// Resolves to the answer, or to null after a refusal. Commands arrive in the order in which they were given.
+export function command(route, body, failureTitle, other) {
+  queue = queue.then(() => post(route, body)).catch((error) => refuse(failureTitle, error.message, other) ?? null);
+  return queue;
+}

@@ -1,0 +1,128 @@
+// Conduction velocity, force and mean frequency against signal time.
+
+import { $, colour, html, setText } from "../common/dom.js";
+import { clock, unit } from "../common/format.js";
+import { live, state } from "../common/state.js";
+import { SPAN_S, gridSeries, past } from "./past.js";
+
+const SPANS = { "1 min": 60, "5 min": 300, "20 min": SPAN_S };
+const FIRST_SPAN_S = 30;
+
+let chosenSpan = SPANS["1 min"];
+let range = [0, FIRST_SPAN_S];
+let fits = [];
+
+for (const [label, seconds] of Object.entries(SPANS)) {
+  const button = $("spans").appendChild(html("button", { "aria-pressed": seconds === chosenSpan }, label));
+  button.onclick = () => {
+    chosenSpan = seconds;
+    for (const other of $("spans").children) other.ariaPressed = other === button;
+  };
+}
+
+// Round limits, at least `least` apart: noise is not magnified, and the axis does not twitch.
+const roomy = (least, step, empty) => (plot, low, high) => {
+  if (low == null) return empty;
+  const pad = Math.max(0, least - (high - low)) / 2;
+  return [Math.floor((low - pad) / step) * step, Math.ceil((high + pad) / step) * step];
+};
+
+function forceRange(plot, low, high) {
+  const least = state.trial?.force_pct == null ? 0 : 50;
+  return low == null ? [0, 100] : uPlot.rangeNum(Math.min(0, low), Math.max(least, high), 0.08, true);
+}
+
+function stroke(plot, points, name, width, dashes = []) {
+  const { ctx, bbox } = plot;
+  ctx.save();
+  ctx.beginPath();
+  ctx.rect(bbox.left, bbox.top, bbox.width, bbox.height);
+  ctx.clip();
+  ctx.beginPath();
+  for (const [x, y] of points) ctx.lineTo(plot.valToPos(x, "x", true), plot.valToPos(y, "y", true));
+  Object.assign(ctx, { strokeStyle: colour(name), lineWidth: width * devicePixelRatio });
+  ctx.setLineDash(dashes);
+  ctx.stroke();
+  ctx.restore();
+}
+
+function drawFits(plot) {
+  for (const { start_s, duration_s, initial_cv_m_s, slope_m_s_per_s } of fits) {
+    const end = [start_s + duration_s, initial_cv_m_s + slope_m_s_per_s * duration_s];
+    stroke(plot, [[start_s, initial_cv_m_s], end], "orange", 2.5);
+  }
+}
+
+function drawMarkers(plot) {
+  const { min, max } = plot.scales.y;
+  for (const { t_s } of past.events.filter(({ event }) => event === "marker")) {
+    stroke(plot, [[t_s, min], [t_s, max]], "soft", 1, [4, 4]);
+  }
+}
+
+// A line with a band: the data are time, the band's top, its bottom, and the line.
+function chart(id, { line, band, limits, times, draw = [] }) {
+  const rem = parseFloat(getComputedStyle(document.documentElement).fontSize);
+  const font = `${Math.round(0.86 * rem)}px ${getComputedStyle(document.body).fontFamily}`;
+  const axis = { font, stroke: colour("soft"), grid: { stroke: "#edf0f4", width: 1 }, ticks: { show: false }, gap: 4 };
+  const edge = { stroke: "transparent", points: { show: false } };
+  const options = {
+    width: 1,
+    height: 1,
+    padding: [8, 14, times ? 0 : 8, 0],
+    legend: { show: false },
+    cursor: { show: false },
+    scales: { x: { time: false, range: () => range }, y: { range: limits } },
+    axes: [
+      {
+        ...axis,
+        size: times ? 1.5 * rem : 0,
+        space: 70,
+        incrs: [5, 10, 15, 30, 60, 120, 300, 600],
+        values: (plot, ticks) => ticks.map((seconds) => (times ? clock(seconds) : "")),
+      },
+      { ...axis, size: 3 * rem, space: 2.1 * rem },
+    ],
+    series: [{}, { ...edge }, { ...edge }, { stroke: colour(line), width: 1.7, points: { show: false } }],
+    bands: band ? [{ series: [1, 2], fill: colour(band) }] : [],
+    hooks: { draw: [...draw, drawMarkers] },
+  };
+  const plot = new uPlot(options, [[], [], [], []], $(id));
+  new ResizeObserver(([{ contentRect }]) => plot.setSize(contentRect)).observe($(id));
+  return plot;
+}
+
+const velocity = chart("chart-cv", { line: "blue", band: "blue-wash", limits: roomy(0.8, 0.1, [3, 5]), draw: [drawFits] });
+const force = chart("chart-force", { line: "ink", band: "green-wash", limits: forceRange });
+const frequency = chart("chart-mnf", { line: "purple", limits: roomy(30, 10, [50, 150]), times: true });
+
+function around(middles, halfWidth) {
+  return [1, -1].map((side) => middles.map((middle, n) => (middle === null ? null : middle + side * halfWidth(n))));
+}
+
+function drawForce() {
+  const [t, forces, shares, targets] = past.force.since(range[0]);
+  const share = state.trial ? state.trial.force_pct !== null : shares.at(-1) != null;
+  const band = around(share ? targets : targets.map(() => null), () => state.setup.protocol.tolerance_pct);
+  force.setData([t, ...band, share ? shares : forces]);
+  const standIn = state.trial?.force_source === "emg";
+  setText($("force-title"), standIn ? "No force channel: EMG amplitude stands in" : "Force");
+  setText($("force-unit"), share ? "% MVC" : unit(state.trial?.force_unit ?? ""));
+}
+
+export function drawCharts(grid) {
+  // A hold stays in view from its start, however long it lasts.
+  const holdStart = state.trial?.step === "hold" ? past.steps.hold?.start?.t_s : undefined;
+  const start = Math.max(0, Math.min(past.now - chosenSpan, holdStart ?? Infinity));
+  range = [start, Math.max(past.now, FIRST_SPAN_S)];
+
+  const ended = past.events.filter(({ event, grid: name }) => event === "contraction_end" && name === grid?.name);
+  const present = live("estimate", grid?.name)?.fatigue;
+  fits = [...ended.map(({ data }) => data), present].filter((fit) => fit?.initial_cv_m_s);
+
+  const [t, velocities, errors, frequencies] = gridSeries(grid?.name).since(start);
+  const nothing = t.map(() => null);
+  velocity.setData([t, ...around(velocities, (n) => 1.96 * errors[n]), velocities]);
+  frequency.setData([t, nothing, nothing, frequencies]);
+  drawForce();
+}

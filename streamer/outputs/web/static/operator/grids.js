@@ -1,0 +1,31 @@
+// Which grid the page shows. With several, a row of tabs keeps an eye on all of them.
+
+import { $, changed, html, setText } from "../common/dom.js";
+import { fixed } from "../common/format.js";
+import { live, state } from "../common/state.js";
+
+// The column counts from 0; null leaves it to the service.
+export const view = { grid: null, column: null };
+
+function tab({ name }) {
+  const button = html("button", {}, name);
+  button.append(html("span"));
+  button.onclick = () => Object.assign(view, { grid: name, column: null });
+  return button;
+}
+
+// Returns the chosen grid, if there is one yet.
+export function drawGrids() {
+  const grids = state.setup?.grids ?? [];
+  const chosen = grids.find(({ name }) => name === view.grid) ?? grids[0];
+  view.grid = chosen?.name ?? null;
+  $("grids").hidden = grids.length < 2;
+  if (changed($("grids"), grids)) $("grids").replaceChildren(...grids.map(tab));
+  grids.forEach((grid, n) => {
+    const button = $("grids").children[n];
+    const warning = live("quality", grid.name)?.advice.length ? " ⚠" : "";
+    button.ariaPressed = grid === chosen;
+    setText(button.lastChild, `${fixed(live("estimate", grid.name)?.cv_m_s, 2)} m/s${warning}`);
+  });
+  return chosen;
+}

@@ -1,0 +1,43 @@
+// The operator's page: takes in frames, and redraws its parts at a steady pace.
+
+import { $ } from "../common/dom.js";
+import { connect } from "../common/link.js";
+import { outage, remember } from "../common/state.js";
+import { drawCharts } from "./charts.js";
+import { drawEvents } from "./events.js";
+import { drawGrids, view } from "./grids.js";
+import { drawHealth } from "./health.js";
+import { drawMap } from "./map.js";
+import { keep } from "./past.js";
+import { drawProtocol } from "./protocol.js";
+import { drawQuality } from "./quality.js";
+import { drawSteps } from "./steps.js";
+import { drawTiles } from "./tiles.js";
+import { drawTraces } from "./traces.js";
+
+const REDRAW_MS = 125;
+
+const watch = connect((frame) => {
+  remember(frame);
+  keep(frame);
+});
+
+function draw() {
+  // A hidden tab draws nothing, so the service need not prepare signals for it.
+  watch(document.hidden ? {} : view);
+  if (document.hidden) return;
+  document.body.classList.toggle("stale", outage() !== null);
+  drawHealth();
+  drawProtocol();
+  drawSteps();
+  drawEvents();
+  const grid = drawGrids();
+  for (const drawPart of [drawTiles, drawCharts, drawMap, drawTraces, drawQuality]) drawPart(grid);
+}
+
+for (const button of document.querySelectorAll("[data-close]")) {
+  button.addEventListener("click", () => button.closest("dialog").close());
+}
+$("open-settings").onclick = () => $("settings").showModal();
+document.addEventListener("visibilitychange", draw);
+setInterval(draw, REDRAW_MS);

@@ -1,0 +1,21 @@
+// What is wrong with the electrodes, in the service's own words.
+
+import { $, changed, html, setText } from "../common/dom.js";
+import { fixed } from "../common/format.js";
+import { live } from "../common/state.js";
+
+function findings(grid, quality) {
+  if (!quality) return [["", "Not live."]];
+  if (quality.advice.length) return quality.advice.map(({ text }) => ["warning", text]);
+  const total = grid.columns.flat().filter(Boolean).length;
+  return [["good", `✓ No problems found. ${total - quality.bad_channels.length} of ${total} electrodes are in use.`]];
+}
+
+export function drawQuality(grid) {
+  const quality = live("quality", grid?.name);
+  const items = findings(grid, quality);
+  setText($("snr"), quality?.snr_db == null ? "" : `${fixed(quality.snr_db)} dB above rest`);
+  if (changed($("advice"), items)) {
+    $("advice").replaceChildren(...items.map(([kind, text]) => html("li", { class: kind }, text)));
+  }
+}

@@ -1,0 +1,20 @@
+// The list of recordings, each a link to its report.
+
+import { $, html } from "../common/dom.js";
+
+export const reportLink = (file, text) =>
+  html("a", { href: `/reports/${encodeURIComponent(file)}`, target: "_blank" }, text);
+
+$("open-reports").onclick = async () => {
+  $("recordings").replaceChildren();
+  $("reports").showModal();
+  try {
+    const { recordings } = await (await fetch("/api/recordings")).json();
+    for (const file of recordings) $("recordings").appendChild(html("li")).append(reportLink(file, file));
+    $("reports-note").textContent = recordings.length
+      ? "Newest first. A report takes a few seconds to make, and is saved beside its recording."
+      : "Nothing has been recorded yet. Each step of a trial is recorded by itself.";
+  } catch {
+    $("reports-note").textContent = "The service did not answer.";
+  }
+};

@@ -1,0 +1,59 @@
+// The large numbers. One that is stale or refused is a dash, with the reason under it.
+
+import { $, setText } from "../common/dom.js";
+import { NONE, amount, fixed, unit, words } from "../common/format.js";
+import { live, liveTrial, state } from "../common/state.js";
+
+const ORDINARY = { warming_up: "Warming up", rest: "The muscle is at rest" };
+const REFUSALS = {
+  no_propagation: "No propagation seen",
+  out_of_range: "Implausible velocity",
+  gap: "Samples were lost",
+};
+
+function show(name, value, note, warning = false) {
+  const tile = $(`tile-${name}`);
+  setText(tile.querySelector("b"), value);
+  setText(tile.querySelector("small"), note);
+  tile.classList.toggle("empty", value === NONE);
+  tile.classList.toggle("warning", warning);
+}
+
+function showVelocity(estimate) {
+  if (!estimate) return show("cv", NONE, "Not live");
+  const { valid, reason, cv_m_s, cv_sd_m_s, pairs } = estimate;
+  if (valid) {
+    const error = cv_sd_m_s == null ? "" : `± ${fixed(1.96 * cv_sd_m_s, 2)} · `;
+    return show("cv", fixed(cv_m_s, 2), `${error}${pairs} pairs`);
+  }
+  show("cv", NONE, ORDINARY[reason] ?? REFUSALS[reason] ?? `Refused: ${words(reason)}`, !(reason in ORDINARY));
+}
+
+function showSlope(estimate) {
+  const fit = estimate?.valid && estimate.fatigue;
+  if (!fit) return show("slope", NONE, estimate ? "Needs a steady hold" : "Not live");
+  const note = `± ${fixed(fit.ci95_m_s_per_s, 3)} · ${fixed(fit.slope_pct_per_s, 2)} % per s`;
+  show("slope", fixed(fit.slope_m_s_per_s, 3), note);
+}
+
+function showForce(trial) {
+  const standIn = state.trial?.force_source === "emg";
+  const share = state.trial?.force_pct != null;
+  setText($("tile-force").querySelector("h2"), standIn ? "EMG amplitude" : "Force");
+  setText($("tile-force").querySelector("span"), share ? "% MVC" : unit(state.trial?.force_unit ?? ""));
+  if (!trial) return show("force", NONE, "Not live");
+  const value = share ? fixed(trial.force_pct) : amount(trial.force);
+  if (trial.on_target !== null) {
+    const side = trial.on_target ? "On" : trial.force_pct < trial.target_pct ? "▼ Below" : "▲ Above";
+    return show("force", value, `${side} target of ${fixed(trial.target_pct)}`, !trial.on_target);
+  }
+  show("force", value, standIn ? "Stands in for force" : trial.zeroed ? "No target now" : "Not zeroed yet", standIn);
+}
+
+export function drawTiles(grid) {
+  const estimate = live("estimate", grid?.name);
+  showVelocity(estimate);
+  showSlope(estimate);
+  show("mnf", fixed(estimate?.mnf_hz), estimate ? `RMS ${fixed(estimate.rms_uv)} µV` : "Not live");
+  showForce(liveTrial());
+}

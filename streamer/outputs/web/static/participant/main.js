@@ -1,0 +1,66 @@
+// The participant's page: one instruction, force against target, and one gauge.
+
+import { cue } from "../common/cues.js";
+import { $, setText } from "../common/dom.js";
+import { NONE, countdown, fixed } from "../common/format.js";
+import { connect } from "../common/link.js";
+import { liveTrial, outage, remember, state } from "../common/state.js";
+import { sound, toggleTone } from "./tone.js";
+import { drawTrack, follow } from "./track.js";
+
+const CHECK_MS = 125;
+
+let due = false;
+
+// Positive when more force is needed, negative for less, and null without a target.
+function shortfall(trial) {
+  if (trial?.on_target == null) return null;
+  return trial.on_target ? 0 : (trial.target_pct - trial.force_pct) / trial.tolerance_pct;
+}
+
+function verdict(trial, protocol) {
+  const need = shortfall(trial);
+  if (need !== null) return need > 0 ? "▲ More" : need < 0 ? "▼ Less" : "✓ On target";
+  return trial.effort ? `Effort ${trial.effort} of ${protocol.efforts}` : "";
+}
+
+function drawGauge({ cv_drop_pct }, protocol) {
+  const drop = cv_drop_pct === null ? null : Math.max(0, cv_drop_pct);
+  $("level").style.height = `${Math.min(100, (50 * drop) / protocol.cv_drop_pct)}%`;
+  setText($("drop"), drop === null ? NONE : `${fixed(drop)} %`);
+}
+
+function draw() {
+  due = false;
+  const [trouble, trial] = [outage(), liveTrial()];
+  $("outage").hidden = !trouble;
+  setText($("outage-title"), trouble?.title ?? "");
+  if (!trial) return;
+  const { protocol } = state.setup;
+  document.body.classList.toggle("push", trial.phase === "push");
+  setText($("cue"), cue(trial));
+  // The time of a hold to failure is withheld: knowing it changes how long people last.
+  setText($("time"), trial.remaining_s === null || trial.phase === "relax" ? "" : countdown(trial.remaining_s));
+  setText($("verdict"), verdict(trial, protocol));
+  $("verdict").classList.toggle("on", !shortfall(trial));
+  setText($("note"), trial.force_source === "emg" ? "No force sensor: the line is EMG amplitude" : "");
+  drawGauge(trial, protocol);
+  drawTrack(trial, protocol);
+}
+
+function refresh() {
+  sound(liveTrial()?.phase, shortfall(liveTrial()));
+  if (!due) requestAnimationFrame(draw);
+  due = true;
+}
+
+connect((frame) => {
+  remember(frame);
+  if (frame.type !== "trial") return;
+  follow(frame);
+  refresh();
+});
+setInterval(refresh, CHECK_MS);
+
+$("tone").onclick = () => ($("tone").ariaPressed = toggleTone());
+$("full").onclick = () => (document.fullscreenElement ? document.exitFullscreen() : document.body.parentElement.requestFullscreen());
