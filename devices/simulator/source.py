@@ -1,17 +1,13 @@
 """The simulator as a live source, paced by the clock."""
 
-import time
 from collections.abc import Callable, Sequence
 from typing import Generic, Protocol, TypeVar
 
 from devices.errors import SourceEnded
+from devices.pacing import MOST_BLOCKS, Pacer
 from devices.simulator.settings import SimulatorSettings
 from devices.simulator.simulator import Simulator
 from devices.stream import Item, StreamInfo
-
-BLOCK_S = 1 / 64
-MOST_BLOCKS = 32
-"""A reader that has fallen behind catches up in steps of this many blocks, which bounds memory."""
 
 
 class Unpaced(Protocol):
@@ -27,31 +23,26 @@ U = TypeVar("U", bound=Unpaced)
 
 
 class PacedSource(Generic[U]):
-    """Samples fall due by the time since `open`, so a late read causes no drift."""
+    """Delivers samples in real time from each `open`, which starts the signal anew."""
 
     def __init__(self, make: Callable[[], U]) -> None:
         self.simulator = make()
         self._make = make
-        self._block = round(BLOCK_S * self.simulator.info.rate_hz)
-        self._opened_s = 0.0
+        self._pacer = Pacer(self.simulator.info.rate_hz)
 
     def open(self, timeout_s: float) -> StreamInfo:
         if self.simulator.index:
             self.simulator = self._make()
-        self._opened_s = time.perf_counter()
+        self._pacer = Pacer(self.simulator.info.rate_hz)
         return self.simulator.info
 
     def read(self, timeout_s: float) -> Sequence[Item]:
         simulator = self.simulator
         if simulator.index == simulator.info.n_samples:
             raise SourceEnded
-        due_s = self._opened_s + (simulator.index + self._block) / simulator.info.rate_hz
-        wait_s = due_s - time.perf_counter()
-        time.sleep(max(min(wait_s, timeout_s), 0))
-        if wait_s > timeout_s:
-            return []
-        overdue = int(max(-wait_s, 0) * simulator.info.rate_hz) // self._block
-        return simulator.items(self._block * min(1 + overdue, MOST_BLOCKS))
+        block = self._pacer.block
+        due = self._pacer.wait(simulator.index + block, timeout_s)
+        return simulator.items(block * min((due - simulator.index) // block, MOST_BLOCKS))
 
     def close(self) -> None:
         """There is nothing to release."""
