@@ -48,20 +48,23 @@ def across_fibres(signals: Floats, whole: Similarity, layout: Layout) -> bool | 
     """Compares the evidence of travel along the columns with that along the rows."""
     if min(layout.places.shape) < 3:
         return None
-    lagged = signals[:, :-1] @ signals[:, 1:].T
-    lead = (lagged - lagged.T) / signals.shape[1]
-    along = _travel(lead, whole.adjacent[1], layout.own, layout.after)
-    across = _travel(lead, whole.adjacent[3], layout.own, layout.right)
-    if max(along, across) == np.inf or max(along, across) < TRAVEL:
+    along = _travel(signals, whole.adjacent[1], 1)
+    if along > 1 / DOMINANCE:
+        return None if along == np.inf else False
+    across = _travel(signals, whole.adjacent[3], layout.n_rows)
+    if not TRAVEL < max(along, across) < np.inf:
         return None
     return across > DOMINANCE * along
 
 
-def _travel(lead: Floats, distance: Floats, first: Places, forth: Places) -> float:
-    """The odd part of the correlation of consecutive differentials, which only a moving wave has."""
-    second = forth
-    third = forth[second]
-    odd = lead[first, second] + lead[second, third] - lead[first, third]
-    power = (distance + distance[second]) / 2
+def _travel(signals: Floats, distance: Floats, step: int) -> float:
+    """The odd part of the correlation of consecutive differentials, which only a moving wave has.
+
+    Consecutive electrodes are `step` places apart, and `distance` is from each to the next.
+    """
+    differentials = signals[step:] - signals[:-step]
+    first, second = differentials[:-step], differentials[step:]
+    odd = np.vecdot(first[:, :-1], second[:, 1:]) - np.vecdot(first[:, 1:], second[:, :-1])
+    power = (distance[: -2 * step] + distance[step:-step]) / 2
     usable = (power > 0) & (power < np.inf)
-    return typical(np.abs(odd[usable]) / power[usable])
+    return typical(np.abs(odd[usable]) / power[usable]) / signals.shape[1]

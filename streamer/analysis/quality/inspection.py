@@ -18,7 +18,7 @@ STANDS_OUT = 16.0
 MAINS_SHARE = 0.3
 """Of an electrode's EMG. A tenth of that lies near the mains frequency by nature."""
 FAST_GAIN = 4.0
-"""The power of noise in `fast_part`, over its power in the band."""
+"""The power of noise in `fast_distances`, over its power in the band."""
 COMMON_MAINS_UV = 1000.0
 PLAUSIBLE_UV = (0.5, 5000.0)
 LEAST_CONTRACTION_UV = 2.0
@@ -40,7 +40,7 @@ class Verdicts:
     electrodes: dict[int, str] = field(default_factory=dict)
     grid: dict[str, bool | None] = field(default_factory=dict)
     """Whether the grid has each problem; None, or absent, when the frame cannot tell."""
-    spectrum: Floats | None = None
+    interference: Interference | None = None
     differential_power: float = np.inf
 
 
@@ -84,23 +84,24 @@ class Inspection:
         mains_uv, movement_uv = self._settings.mains_uv, self._settings.movement_uv
         blame("mains", _stands_out(interference.mains, sound, MAINS_SHARE * emg, mains_uv, leniency))
         blame("movement", _stands_out(interference.movement, sound, emg, movement_uv, leniency))
-        verdicts.spectrum = interference.spectrum
+        verdicts.interference = interference
         verdicts.grid |= self._widespread(interference, typical(emg[sound]), sound)
         yield
 
-        fast = Similarity.of(neighbours.mean_products(neighbours.fast_part(frame.filtered)), sound, layout)
+        fast = neighbours.fast_distances(frame.filtered, sound, layout)
+        whole = Similarity.of(products, sound, layout)
+        blame("bridged", neighbours.bridged(whole, fast, layout, leniency))
         yield
 
-        whole = Similarity.of(products, sound, layout)
         least_power = self._settings.noise_uv**2
-        blame("bridged", neighbours.bridged(whole, fast, layout, leniency))
         blame("noisy", neighbours.outliers(fast, layout, FAST_GAIN * least_power, leniency))
-        blame("unlike_neighbours", neighbours.outliers(whole, layout, least_power, leniency))
+        blame("unlike_neighbours", neighbours.outliers(whole.adjacent, layout, least_power, leniency))
         if not self._differential:
             blame("unlike_neighbours", neighbours.unlike(whole, layout, least_power, leniency))
         yield
 
-        whole = Similarity.of(products, sound, layout)
+        if (sound != (whole.power < np.inf)).any():
+            whole = Similarity.of(products, sound, layout)
         verdicts.differential_power = typical(whole.power if self._differential else whole.adjacent[1])
         verdicts.grid["wrong_map"] = arrangement.wrong_map(whole, layout)
         yield

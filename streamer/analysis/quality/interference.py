@@ -23,6 +23,8 @@ class Interference:
     """Powers in square microvolts. Those per place leave out what the electrodes have in common."""
 
     mains: Floats
+    mains_hz: int
+    """The frequency of the greatest of `mains`."""
     movement: Floats
     common_mains: float
     spectrum: Floats
@@ -50,8 +52,10 @@ def measure_interference(raw: Floats, rate_hz: float, sound: Mask) -> Interferen
     common = ordered[len(ordered) // 2]
     own = np.square(terms - common)
     tones = _tone_powers(own)
+    worst = tones[sound].max(axis=0)
     return Interference(
         mains=np.maximum(tones[:, 1], tones[:, 3]),
+        mains_hz=50 if worst[1] > worst[3] else 60,
         movement=own[:, 2 * len(TONES_HZ) :].sum(axis=1),
         common_mains=float(_tone_powers(np.square(common))[1::2].max()),
         spectrum=_tone_powers(np.einsum("ij,ij->j", ordered, ordered)) / len(ordered),
@@ -71,7 +75,9 @@ class MainsDetector:
         self._spectrum = np.zeros(len(TONES_HZ))
         self._frames = 0
 
-    def observe(self, spectrum: Floats) -> None:
+    def observe(self, interference: Interference, humming: bool) -> None:
+        """`humming` says that an electrode is flagged for mains, which the mean of many would hide."""
+        spectrum = interference.spectrum
         # Each frame counts alike, so that a contraction does not drown the rest before it.
         self._spectrum = LINE_MEMORY * self._spectrum + spectrum / (spectrum.sum() + 1e-30)
         self._frames += 1
@@ -79,3 +85,5 @@ class MainsDetector:
         below, level, above = self._spectrum[line - 1 : line + 2]
         if self._frames >= LINE_FRAMES and level > LINE_CONTRAST * (below + above) / 2:
             self.mains_hz = TONES_HZ[line]
+        elif humming and self.mains_hz is None:
+            self.mains_hz = interference.mains_hz

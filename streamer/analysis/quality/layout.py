@@ -22,6 +22,7 @@ class Layout:
         padded = np.pad(self.places, 1, constant_values=self.nowhere)
         sides = [padded[1:-1, :-2], padded[1:-1, 2:], padded[:-2, 1:-1], padded[2:, 1:-1]]
         self.before, self.after, self.left, self.right = (np.append(side, self.nowhere) for side in sides)
+        self.n_rows = grid.n_rows
         self.own = np.arange(self.nowhere + 1)
         self.adjacent = np.stack([self.before, self.after, self.left, self.right])
         """As sides x places."""

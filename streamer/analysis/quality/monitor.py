@@ -118,12 +118,15 @@ class QualityMonitor:
         verdicts = Verdicts()
         yield from self._inspection.steps(frame, self._used, np.append(self.bad, False), verdicts)
 
-        if verdicts.spectrum is not None:
-            self._mains.observe(verdicts.spectrum)
         self._measure_snr(verdicts.differential_power, resting)
         verdicts.grid["low_snr"] = active and self._snr_db is not None and self._snr_db < LOW_SNR_DB
         self._flag_electrodes(verdicts.electrodes)
         self._flag_grid(verdicts.grid)
+        if verdicts.interference is not None:
+            humming = any(
+                self._electrodes.raised.get(p) == "mains" == v for p, v in verdicts.electrodes.items()
+            )
+            self._mains.observe(verdicts.interference, humming)
         if self._electrodes.raised or self._grid_flags.raised or any(self._shown):
             self._publish()
 

@@ -12,8 +12,8 @@ from streamer.analysis.quality.layout import Floats, Layout, Mask, Places, typic
 
 FAINT_POWER = 0.05**2
 OUTLIER_RATIO = 6.0
-UNLIKE_CORRELATION = 0.35
-ALIKE_CORRELATION = 0.65
+UNLIKE_CORRELATION = 0.3
+ALIKE_CORRELATION = 0.6
 BRIDGE_RATIO = (0.02, 0.15)
 WHITENESS = (1.5, 3.5)
 """Fast over whole power: about 1 for EMG, 4 for noise. Noise is alike everywhere, so a smaller dip counts."""
@@ -44,9 +44,20 @@ def mean_products(signals: Floats) -> Floats:
     return products
 
 
-def fast_part(signals: Floats) -> Floats:
-    """The second difference in time. It stresses the top of the band, where there is little EMG."""
-    return signals[:, 2:] + signals[:, :-2] - 2 * signals[:, 1:-1]
+def fast_distances(signals: Floats, sound: Mask, layout: Layout) -> Floats:
+    """As `Similarity.adjacent`, of the second difference in time: the top of the band, with little EMG."""
+    # One long run is three times quicker than row by row; the samples where rows meet are then dropped.
+    flat = signals.ravel()
+    fast = -2 * signals
+    fast.ravel()[1:] += flat[:-1]
+    fast.ravel()[:-1] += flat[1:]
+    fast = fast[:, 1:-1]
+    products = np.zeros(layout.adjacent.shape)
+    for side, step in ((0, 1), (2, layout.n_rows)):
+        products[side, step:] = products[side + 1, :-step] = np.vecdot(fast[step:], fast[:-step])
+    power = np.where(sound, np.vecdot(fast, fast), np.inf)
+    distances: Floats = (power + power[layout.adjacent] - 2 * products) / fast.shape[1]
+    return distances
 
 
 def _usual(values: Floats, layout: Layout) -> Floats:
@@ -59,12 +70,12 @@ def faint(power: Floats, layout: Layout) -> Mask:
     return power < FAINT_POWER * np.minimum(_usual(power, layout), typical(power))
 
 
-def outliers(band: Similarity, layout: Layout, least_power: float, leniency: Floats) -> Mask:
+def outliers(adjacent: Floats, layout: Layout, least_power: float, leniency: Floats) -> Mask:
     """Electrodes that are much further from their nearest neighbour than is usual around them."""
-    nearest = band.adjacent.min(axis=0)
+    nearest = adjacent.min(axis=0)
     usual = np.maximum(_usual(nearest, layout), typical(nearest))
     suspect = nearest * leniency > np.maximum(OUTLIER_RATIO * usual, least_power)
-    return _witnessed(suspect, band, layout)
+    return _witnessed(suspect, adjacent, layout)
 
 
 def unlike(band: Similarity, layout: Layout, least_power: float, leniency: Floats) -> Mask:
@@ -74,17 +85,18 @@ def unlike(band: Similarity, layout: Layout, least_power: float, leniency: Float
         correlation = (band.power + others - band.adjacent) / (2 * np.sqrt(band.power * others))
     best = np.fmax.reduce(correlation, axis=0, initial=-1)
     suspect = (best < UNLIKE_CORRELATION * np.sqrt(leniency)) & (band.adjacent.min(axis=0) > least_power)
-    return _witnessed(suspect & (-_usual(-best, layout) > ALIKE_CORRELATION), band, layout)
+    best[band.power == np.inf] = np.inf
+    usual = np.minimum(_usual(best, layout), typical(best))
+    return _witnessed(suspect & (usual > ALIKE_CORRELATION), band.adjacent, layout)
 
 
-def _witnessed(suspect: Mask, band: Similarity, layout: Layout) -> Mask:
+def _witnessed(suspect: Mask, adjacent: Floats, layout: Layout) -> Mask:
     """Blame needs a neighbour that is above suspicion: of two that disagree, either may be at fault."""
-    sound = band.power < np.inf
-    witnessed: Mask = np.any((sound & ~suspect)[layout.adjacent], axis=0)
-    return suspect & sound & witnessed
+    witnessed: Mask = np.any((adjacent < np.inf) & ~suspect[layout.adjacent], axis=0)
+    return suspect & witnessed
 
 
-def bridged(whole: Similarity, fast: Similarity, layout: Layout, leniency: Floats) -> Mask:
+def bridged(whole: Similarity, fast: Floats, layout: Layout, leniency: Floats) -> Mask:
     """Both electrodes of each adjacent pair that is far closer than the pairs around it."""
     found = np.zeros(len(whole.power), bool)
     directions = [(1, layout.before, layout.after), (3, layout.left, layout.right)]
@@ -93,7 +105,7 @@ def bridged(whole: Similarity, fast: Similarity, layout: Layout, leniency: Float
         usual = typical(distance)
         if not 0 < usual < np.inf:
             continue
-        limit = leniency * np.interp(typical(fast.adjacent[side]) / usual, WHITENESS, BRIDGE_RATIO)
+        limit = leniency * np.interp(typical(fast[side]) / usual, WHITENESS, BRIDGE_RATIO)
         for place in np.flatnonzero(distance < limit * usual).tolist():
             reference = min(_around(whole, place, back, forth), _parallel(distance, place, *beside))
             if distance[place] < limit[place] * reference:

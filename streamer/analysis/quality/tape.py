@@ -15,8 +15,7 @@ class Tape:
     def __init__(self, n_places: int, rate_hz: float, longest_s: float) -> None:
         self._stride = max(int(rate_hz / LEAST_RATE_HZ), 1)
         self.rate_hz = rate_hz / self._stride
-        shape = (n_places + 1, int(longest_s * self.rate_hz) + 2)
-        self._frame, self._spare = np.zeros(shape), np.zeros(shape)
+        self._frame = np.zeros((n_places + 1, int(longest_s * self.rate_hz) + 2))
         self._broken = np.zeros(n_places + 1, bool)
         self._length = 0
         self._skip = 0
@@ -28,15 +27,15 @@ class Tape:
         target[:] = kept
         self._length += kept.shape[1]
         self._skip = (self._skip - samples.shape[1]) % self._stride
-        if not np.vdot(samples, samples) < ABSURD_UV**2:
+        flat = samples.ravel("K")
+        if not np.vdot(flat, flat) < ABSURD_UV**2:
             broken = ~(np.abs(samples) < ABSURD_UV).all(axis=1)
             target[broken] = 0
             self._broken[:-1] |= broken
 
     def cut(self) -> tuple[Floats, Mask]:
-        """The frame, which stays intact until the next cut, and the places that were not finite in it."""
-        frame, broken = self._frame[:, : self._length], self._broken.copy()
-        self._frame, self._spare = self._spare, self._frame
+        """Hand over the frame, and the places that were not finite in it, and begin the next."""
+        frame, broken = self._frame[:, : self._length].copy(), self._broken.copy()
         self.rewind()
         return frame, broken
 
