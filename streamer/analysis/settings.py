@@ -26,12 +26,6 @@ class EstimatorSettings(Settings):
 
 
 class FilterSettings(Settings):
-    high_pass_hz: float = Field(default=20, ge=1, le=200)
-    low_pass_hz: float = Field(default=450, ge=100, le=900)
+    high_pass_hz: float = Field(default=20, ge=1, le=100)
+    low_pass_hz: float = Field(default=450, ge=300, le=900)
     mains_hz: Literal["auto", 50, 60, "off"] = "auto"
-
-    @model_validator(mode="after")
-    def _band_is_wide(self) -> Self:
-        if self.low_pass_hz < 2 * self.high_pass_hz:
-            raise ValueError("low_pass_hz must be at least twice high_pass_hz")
-        return self

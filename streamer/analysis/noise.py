@@ -1,0 +1,79 @@
+"""The electrode noise in a grid's pairs, so that it can be taken out of their products.
+
+Neighbouring differentials have electrodes in common. The noise of those is negatively correlated at lag
+zero, which pushes the measured delay outwards and makes velocity read too slow. The noise is measured
+at the top of the band, where EMG is weakest, and is taken to be white below that.
+"""
+
+import numpy as np
+
+from streamer.analysis.filters import Filter
+from streamer.analysis.pairs import Pairs
+from streamer.analysis.spectra import Frames
+from streamer.analysis.timing import Timing
+from streamer.delay.products import Array, Lags
+
+TOP_OF_BAND = (0.72, 1.0)
+MEMORY = 0.875
+"""What a block's evidence is worth one block later."""
+MOST_SHARED = 2 / 3
+"""The correlation of the noise of neighbouring double differentials, sign aside."""
+
+
+class Noise:
+    """Tracks the noise power of one electrode, as the same for all."""
+
+    def __init__(self, timing: Timing, filter: Filter, hz: Array, lags: Lags) -> None:
+        low, high = np.searchsorted(hz, np.multiply(TOP_OF_BAND, filter.band_hz[1]))
+        self._top = slice(low, high)
+        self._gain = filter.gain(hz[self._top])
+        self._radians = 2 * np.pi * hz[self._top] / timing.rate_hz
+        self._lags = lags
+        band = np.linspace(0, timing.rate_hz / 2, 512)
+        waves = np.cos(2 * np.pi * np.outer(np.arange(-lags.cross, lags.cross + 1), band / timing.rate_hz))
+        self._products = waves @ filter.gain(band) * timing.step / len(band)
+        self._cross = np.zeros(len(self._gain), complex)
+        self._sums = np.zeros(5)
+        self._auto = np.zeros(len(self._gain))
+
+    def observe(self, frames: Frames, pairs: Pairs, directions: Array, delay: float | None) -> None:
+        """Learn from one block. `directions` is +1 or -1 for each pair to use, and 0 for the others."""
+        by_place = np.ascontiguousarray(frames[:, :, self._top].transpose(1, 2, 0))
+        mixed = pairs.weights @ by_place.view(np.float32).reshape(len(by_place), -1)
+        first, second = channels = mixed.view(np.complex64).reshape(2, len(directions), *by_place.shape[1:])
+        used, products = np.abs(directions), np.vecdot(first, second)
+        cross = used @ products.real + 1j * (directions @ products.imag)
+        auto = used @ np.vecdot(channels, channels).real.sum(axis=0) / 2
+        shared, own = (float(used @ gain) * len(frames) for gain in pairs.noise_gains)
+
+        lopsided = room = 0.0
+        if delay is not None and shared == 0:
+            phase = self._radians * delay
+            lopsided = -(cross * np.exp(1j * phase)).imag @ np.sin(phase)
+            room = own * self._gain @ np.sin(phase) ** 2
+        self._cross = MEMORY * self._cross + cross
+        self._auto = MEMORY * self._auto + auto
+        self._sums = MEMORY * self._sums + (shared, own, lopsided, room, 1)
+
+    def rows(self, pairs: Pairs) -> Array:
+        """What the noise adds to each pair's products in one step, at every lag of the cross-correlation."""
+        shared, own, lopsided, room, _ = self._sums.tolist()
+        rows = np.zeros((len(pairs.usable), self._lags.width))
+        if own == 0:
+            return rows
+        if shared != 0:
+            gains = pairs.noise_gains[0] * self._incoherent(-shared / own) / own
+        else:
+            # Channels that arrive as differentials may share noise or not. Shared noise makes the
+            # cross-spectrum lopsided about the delay; the incoherent power bounds how much there can be.
+            seen = lopsided / room if room > 0 else 0.0
+            most = MOST_SHARED * self._incoherent(MOST_SHARED) / own
+            gains = -min(max(seen, 0.0), most) * pairs.noise_gains[1]
+        rows[:, : self._lags.n_cross] = np.outer(gains, self._products)
+        return rows
+
+    def _incoherent(self, overlap: float) -> float:
+        """The noise power N that leaves a fully coherent pair: |cross + overlap N| = auto - N."""
+        middle, free = self._auto + overlap * self._cross.real, 1 - overlap**2
+        spread = np.sqrt(np.maximum(middle**2 - free * (self._auto**2 - np.abs(self._cross) ** 2), 0))
+        return max(0.0, float((middle - spread).sum() / (free * self._gain.sum())))

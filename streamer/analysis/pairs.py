@@ -1,0 +1,82 @@
+"""The pairs of channels whose delay is measured, as weights on a grid's electrodes.
+
+A pair is two spatially filtered channels one row apart. When the fibres lean, its points follow them
+and are interpolated along their rows, so that it has the same place and number at every angle.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamer.delay.products import Array
+
+Mask = NDArray[np.bool_]
+STENCILS = {"none": (1.0,), "single": (-1.0, 1.0), "double": (1.0, -2.0, 1.0)}
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """Pairs are numbered column after column, like places."""
+
+    weights: Array
+    """(All first channels, then all second channels) x places. Zero for a pair that cannot be formed."""
+    usable: Mask
+    lean: float
+    """Columns per row."""
+
+    @property
+    def stretch(self) -> float:
+        """The distance within a pair, in electrode spacings."""
+        return math.hypot(1, self.lean)
+
+    @cached_property
+    def noise_gains(self) -> tuple[Array, Array]:
+        """What unit noise on every electrode adds to each pair's product, and to each channel's energy."""
+        first, second = np.split(self.weights, 2)
+        return np.vecdot(first, second), (np.vecdot(first, first) + np.vecdot(second, second)) / 2
+
+
+def form_pairs(good: Mask, stencil: tuple[float, ...], angle_deg: float = 0.0) -> Pairs:
+    """`good` is columns x rows. A pair that would reach past the grid's side moves inwards instead."""
+    n_columns, n_rows = good.shape
+    span, lean = len(stencil), math.tan(math.radians(angle_deg))
+    per_column = n_rows - span
+    margin = abs(lean) * span / 2
+    centres = np.clip(np.arange(n_columns), margin, n_columns - 1 - margin)
+    across = centres[:, None] + (np.arange(span + 1) - span / 2) * lean
+    # Centres x points x rows x columns: the weights that each point would have in each row.
+    weights, reachable = _interpolate(across[:, :, None], good.T)
+
+    signals = np.zeros((2, n_columns, per_column, n_columns, n_rows), np.float32)
+    usable = np.ones((n_columns, per_column), bool)
+    start = np.arange(per_column)
+    for point, factors in enumerate(zip((*stencil, 0), (0, *stencil), strict=True)):
+        rows = slice(point, point + per_column)
+        along = weights[:, point, rows].transpose(1, 0, 2)[:, None]
+        signals[:, :, start, :, start + point] = along * np.array(factors)[:, None, None]
+        usable &= reachable[:, point, rows]
+    signals *= usable[:, :, None, None]
+    return Pairs(signals.reshape(2 * usable.size, good.size), usable.ravel(), lean)
+
+
+def steepest_angle_deg(n_columns: int, stencil: tuple[float, ...]) -> float:
+    """Beyond this a pair is wider than the grid, and its ends would have to be extrapolated."""
+    return math.degrees(math.atan((n_columns - 1) / len(stencil)))
+
+
+def _interpolate(positions: Array, good: Mask) -> tuple[Array, Mask]:
+    """Lagrange weights on the good electrodes within two columns, for each position in each row.
+
+    A position is reachable when the electrodes on both sides of it are good.
+    """
+    columns = np.arange(good.shape[1])
+    apart = positions[..., None] - columns
+    reachable = np.asarray((good | (np.abs(apart) > 1 - 1e-9)).all(axis=-1))
+    nodes = good & (np.abs(apart) < 2)
+    spacing = columns[:, None] - columns
+    factors = apart[..., None, :] / np.where(spacing, spacing, 1)
+    weights = np.where(nodes[..., None, :] & (spacing != 0), factors, 1).prod(axis=-1) * nodes
+    return weights, reachable

@@ -1,0 +1,203 @@
+"""Where waves travel under one grid, and how fast: pairs, innervation zone, angle and delay."""
+
+import numpy as np
+
+from streamer.analysis import alignment, innervation
+from streamer.analysis.filters import Filter
+from streamer.analysis.grid import Grid
+from streamer.analysis.noise import Noise
+from streamer.analysis.pairs import STENCILS, Mask, form_pairs, steepest_angle_deg
+from streamer.analysis.selection import CORRELATION, FEWEST_BLOCKS, Choice, Evidence, choose
+from streamer.analysis.settings import EstimatorSettings
+from streamer.analysis.spectra import History, Spectra
+from streamer.analysis.timing import BLOCK_S, Timing
+from streamer.analysis.window import SlidingWindow
+from streamer.delay.clap import Clap, scales_for
+from streamer.delay.products import Array, LaggedProducts
+
+VELOCITIES_M_S = (1.8, 8.5)
+STEEPEST_DEG = 38.0
+NEW_PAIRS_DEG = 5.0
+"""After a larger change of angle, what was known of the pairs no longer holds."""
+MAINS_PERIODS_S = (3 / 50, 3 / 60)
+PERIODIC = 0.5
+"""A signal that correlates this well with itself three mains periods earlier is not EMG."""
+
+
+class Propagation:
+    """`add` runs at every step. The other updates run once a block, each at a step of its own."""
+
+    def __init__(
+        self, grid: Grid, timing: Timing, settings: EstimatorSettings, filter: Filter, spectra: Spectra
+    ) -> None:
+        self._grid, self._timing, self._spectra = grid, timing, spectra
+        self.stencil = STENCILS[settings.spatial_filter]
+        self._good: Mask = grid.channels > 0
+        self.pairs = form_pairs(self._good, self.stencil)
+        self._n_pairs = len(self.pairs.usable)
+
+        shape = grid.channels.shape
+        self._alignment = None
+        self._steepest_deg = 0.0
+        if settings.align and alignment.can_align(*shape):
+            self._alignment = alignment.Alignment(shape, spectra.hz, settings.spatial_filter == "none")
+            self._steepest_deg = min(STEEPEST_DEG, steepest_angle_deg(grid.n_columns, self.stencil))
+        self._applied_deg = 0.0
+
+        longest = 1.15 * self.delays[1]
+        self.clap = Clap(longest, scales_for(longest / 2, timing.rate_hz))
+        self._products = LaggedProducts(self._n_pairs, timing.step, self.clap.lags)
+        self._evidence = Evidence(self._n_pairs, self.clap.lags)
+        self._noise = Noise(timing, filter, spectra.hz, self.clap.lags)
+        self.window = SlidingWindow(self.clap, self._n_pairs, timing.window_steps)
+
+        self._block = np.zeros_like(self._products.rows)
+        self._block_steps = timing.steps(BLOCK_S)
+        self._whole: Mask = self.pairs.usable.copy()
+        self._noise_rows = self._noise.rows(self.pairs)
+        self._block_delay: float | None = None
+        self._likely = np.zeros(self._n_pairs, np.float32)
+        self._periodic: Mask = np.zeros(self._n_pairs, bool)
+        self._lively = False
+        self.choice = Choice(self._likely)
+        self.undecided = True
+        """Too little has been seen yet to say whether anything travels."""
+        self.iz_rows: list[float | None] = [None] * grid.n_columns
+        self.iz_row: float | None = None
+
+    @property
+    def mm_samples(self) -> float:
+        """A pair's delay in samples, times the velocity in metres a second."""
+        return self._grid.ied_mm * self.pairs.stretch * self._timing.rate_hz / 1000
+
+    @property
+    def delays(self) -> tuple[float, float]:
+        """The range of plausible delays, in samples."""
+        return self.mm_samples / VELOCITIES_M_S[1], self.mm_samples / VELOCITIES_M_S[0]
+
+    @property
+    def angle_deg(self) -> float | None:
+        return self._alignment.angle_deg if self._alignment else None
+
+    @property
+    def refusal(self) -> str | None:
+        """Why no delay should be read from the window."""
+        if not self.choice.count:
+            if self.choice.out_of_range:
+                return "out_of_range"
+            if not self.pairs.usable.any():
+                return "bad_electrodes"
+            return "warming_up" if self.undecided else "no_propagation"
+        if self._alignment and self._alignment.undecided:
+            return "warming_up"
+        return "misaligned" if abs(self.angle_deg or 0) > self._steepest_deg else None
+
+    def add(self, signals: Array, settled: bool) -> None:
+        np.matmul(self.pairs.weights, signals, out=self._products.newest)
+        rows = self._products.update()
+        if settled:
+            self._block += rows
+            self.window.add(rows)
+
+    def use(self, good: Mask) -> None:
+        """Use only these electrodes, given as columns x rows, from now on and in the present window."""
+        self._good = good
+        if self._alignment:
+            self._alignment.use(good)
+        self._form_pairs()
+
+    def interrupt(self) -> None:
+        self._block[:] = 0
+        self.window.empty()
+
+    def forget(self) -> None:
+        """Start the evidence anew. The angle is kept."""
+        self._evidence.forget()
+        self._adopt(Choice(np.zeros(self._n_pairs, np.float32)))
+
+    def close_block(self) -> tuple[Array, Array]:
+        """Choose pairs again. Returns each pair's share of the block's velocity, plain and weighted by it."""
+        self._block[~self._whole] = 0
+        shares = self._shares()
+        self._evidence.add(self._block, self._whole * np.float32(self._block_steps))
+        self._block[:] = 0
+        self._whole = self.pairs.usable.copy()
+        self.window.spiked[:] = False
+
+        peaks, steps = self._evidence.peaks(self._noise_rows), self._evidence.steps()
+        known = steps >= FEWEST_BLOCKS * self._block_steps
+        self.undecided = not known.any()
+        self._likely = (np.sign(peaks.delay) * self._whole).astype(np.float32)
+        self._lively = np.count_nonzero(peaks.correlation > CORRELATION[0]) >= 2
+        known &= ~self._periodic
+        self._adopt(choose(peaks, known, self.choice, self.delays, self._grid.ied_mm))
+        if self.choice.count:
+            n_columns, first_row = self._grid.n_columns, 1 + len(self.stencil) / 2
+            self.iz_rows = innervation.locate(peaks, known, self.choice.delay, n_columns, first_row)
+            travelling = np.count_nonzero(self.choice.directions.reshape(n_columns, -1).any(axis=1))
+            self.iz_row = innervation.over_grid(self.iz_rows, int(travelling))
+        return shares
+
+    def update_noise(self) -> None:
+        directions = self.choice.directions if self.choice.count else self._likely
+        self._noise.observe(self._spectra.frames, self.pairs, directions, self._block_delay)
+        self._noise_rows = self._noise.rows(self.pairs)
+
+    def find_mains(self, history: History) -> None:
+        """Mains that differs in phase between electrodes looks like a wave, and a very clean one."""
+        if not self._lively:
+            return
+        signals = self.pairs.weights[: self._n_pairs] @ history.last(self._block_steps * self._timing.step)
+        apart = (round(period * self._timing.rate_hz) for period in MAINS_PERIODS_S)
+        repeats = [np.vecdot(signals[:, n:], signals[:, :-n]) / (signals.shape[1] - n) for n in apart]
+        self._periodic = np.maximum(*repeats) * signals.shape[1] > PERIODIC * np.vecdot(signals, signals)
+
+    def update_angle(self) -> bool:
+        """Returns whether the pairs were turned."""
+        if not (self._alignment and self._lively):
+            return False
+        self._alignment.observe(self._spectra.frames)
+        angle_deg = alignment.correction_deg(self.angle_deg, self._applied_deg)
+        if angle_deg == self._applied_deg or abs(angle_deg) > self._steepest_deg:
+            return False
+        change, self._applied_deg = abs(angle_deg - self._applied_deg), angle_deg
+        self._form_pairs()
+        self._whole[:] = False
+        if change > NEW_PAIRS_DEG:
+            self.forget()
+            self.window.empty()
+            self.undecided = True
+        return True
+
+    def _form_pairs(self) -> None:
+        self.pairs = form_pairs(self._good, self.stencil, self._applied_deg)
+        usable = self.pairs.usable
+        self._whole &= usable
+        self._evidence.forget(~usable)
+        self.window.forget(~usable)
+        self._noise_rows = self._noise.rows(self.pairs)
+        self._likely *= usable
+        self._adopt(self.choice.among(usable))
+
+    def _adopt(self, choice: Choice) -> None:
+        self.choice = choice
+        self.window.use(choice, self._noise_rows, self._evidence.energies)
+        if not choice.count:
+            self.iz_rows, self.iz_row = [None] * self._grid.n_columns, None
+
+    def _shares(self) -> tuple[Array, Array]:
+        nothing = np.zeros(self._n_pairs)
+        self._block_delay = None
+        used = (self.choice.directions != 0) & self._whole & ~self.window.spiked
+        if not used.any():
+            return nothing, nothing
+        rows = self._block - self._block_steps * self._noise_rows
+        falling = self.choice.directions < 0
+        rows[falling] = rows[falling][:, self.clap.lags.reversal]
+        delay = self._block_delay = self.clap.settle(used @ rows, self.choice.delay)
+        if delay is None or not self.delays[0] < delay < self.delays[1]:
+            return nothing, nothing
+        warp, terms = self.clap.terms(rows, delay)
+        pulls, weights = terms[:, 0] * used, terms[:, 2] * used
+        pulls, weights = pulls / weights.sum(), weights / weights.sum()
+        return weights, self.mm_samples / delay * (weights * (2 - warp / delay) - pulls / delay)

@@ -1,0 +1,163 @@
+"""The common local all-pass (CLAP) estimator of Gilliam, Bingham, Blu and Jelfs, in a fast form.
+
+For a pair (a, b) the paper minimises |p0*(a - b) + c p1*(a + b)|^2, with p0 a Gaussian and p1 = k p0. Both
+sums in the solution for c are fixed weightings of the pair's lagged products, and warping b only shifts
+those weights. So every step is one dot product with a row of `products`, whatever the window's length.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from streamer.delay.products import Array, Lags, window_products
+
+WARPS_PER_SAMPLE = 16
+"""Weights are tabulated for warps this fine. A step from the nearest one finds the rest of the delay."""
+SINC_REACH = 6
+FINEST_SCALE_S = 4 / 2048
+"""Finer scales give more weight to noise and to the sharp potentials that arise at the fibres' ends."""
+
+
+def basis(scale: int) -> tuple[Array, Array]:
+    """The paper's two filters, of half support `scale`."""
+    k = np.arange(-scale, scale + 1.0)
+    even = np.exp(-(k**2) / (2 * (scale / 2 - 0.2) ** 2))
+    return even, k * even
+
+
+def scales_for(reach: float, rate_hz: float) -> tuple[int, ...]:
+    """Half supports from coarse to fine, for a delay that is at most `reach` samples from the first guess."""
+    finest = max(2, round(FINEST_SCALE_S * rate_hz))
+    scales = [max(math.ceil(reach), finest + 1)]
+    while scales[-1] > finest:
+        scales.append(max(finest, math.ceil(scales[-1] / 2)))
+    return tuple(scales)
+
+
+def _interpolator(lags: Lags, at: Array) -> Array:
+    """Weights on a row's cross-correlation that give its values at the fractional lags `at`."""
+    apart = at[..., None] - np.arange(-lags.cross, lags.cross + 1)
+    taper = np.cos(np.pi / 2 * np.minimum(np.abs(apart) / SINC_REACH, 1)) ** 3
+    return np.asarray(np.sinc(apart) * taper)
+
+
+def _weights(scale: int, lags: Lags, warps: Array) -> Array:
+    """Warps x columns of a row x 4; see `Clap.terms` for the four."""
+    even, odd = basis(scale)
+    k = np.arange(-2 * scale, 2 * scale + 1)
+    delay_per_c = 2 * (odd @ np.arange(-scale, scale + 1)) / even.sum()
+    pull = -2 * delay_per_c * np.correlate(even, odd, "full")
+    bend = np.correlate(odd, odd, "full")
+
+    weights = np.zeros((len(warps), lags.width, 4))
+    kernels = np.stack([pull, 2 * bend, 4 * bend, k == 0], axis=1)
+    weights[:, : lags.n_cross] = _interpolator(lags, warps[:, None] + k).transpose(0, 2, 1) @ kernels
+    for start in lags.energies:
+        weights[:, start : start + 2 * scale + 1, 1] = np.where(k == 0, bend, 2 * bend)[2 * scale :]
+    return weights
+
+
+class Clap:
+    """The estimator for delays from 0 to `max_delay` samples, by which the second signals follow the first."""
+
+    def __init__(self, max_delay: float, scales: Sequence[int]) -> None:
+        self.scales = tuple(scales)
+        reach = math.ceil(max_delay) + 2 * scales[-1]
+        self.lags = Lags(cross=max(reach, 2 * scales[0]), auto=2 * scales[0])
+        self._last = math.ceil(max_delay * WARPS_PER_SAMPLE)
+        warps = np.arange(self._last + 1) / WARPS_PER_SAMPLE
+        self._tables = [_weights(scale, self.lags, warps) for scale in scales]
+
+    def delay(self, row: Array, guess: float = 0.0) -> float | None:
+        """Run through the scales, warping between them. None if the signals hold no energy."""
+        for table in self._tables:
+            warp = self._nearest(guess)
+            pull, energy, _, _ = row.dot(table[warp]).tolist()
+            if not energy > 0:
+                return None
+            guess = warp / WARPS_PER_SAMPLE + pull / energy
+        return guess
+
+    def terms(self, rows: Array, delay: float) -> tuple[float, Array]:
+        """The warp nearest to `delay`, and four sums for each row at that warp and the finest scale.
+
+        They are the paper's numerator, in samples; its denominator; the part of that denominator which the
+        two signals share, and which noise therefore does not inflate; and the aligned product.
+        """
+        warp = self._nearest(delay)
+        return warp / WARPS_PER_SAMPLE, rows.dot(self._tables[-1][warp])
+
+    def settle(self, row: Array, guess: float = 0.0) -> float | None:
+        """`delay`, and then further steps of the finest scale: noise makes each of the paper's fall short."""
+        delay = self.delay(row, guess)
+        for _ in range(2):
+            if delay is None:
+                break
+            warp, (pull, _, shared, _) = self.terms(row, delay)
+            delay = float(warp + pull / shared) if shared > abs(pull) else None
+        return delay
+
+    def _nearest(self, delay: float) -> int:
+        return min(max(round(delay * WARPS_PER_SAMPLE), 0), self._last)
+
+
+class Line(NamedTuple):
+    """A delay that changes steadily through a window, in samples."""
+
+    centre: float
+    drift: float
+    """The change from the window's centre to its end."""
+    variance: float
+    """Of `centre`, judged by how the hops scatter about the line."""
+
+
+def hop_times(n_hops: int) -> Array:
+    """Powers 0, 1 and 2 of each hop's time, which runs from -1 to 1 over the window."""
+    times = (2 * np.arange(n_hops) + 1) / n_hops - 1
+    return np.asarray(times ** np.arange(3)[:, None])
+
+
+def fit_line(warp: float, terms: Array, times: Array) -> Line | None:
+    """Fit a line in time to the `Clap.terms` of a window's hops, which are in the order of `times`."""
+    pull, weight = terms[:, 0], np.maximum(terms[:, 2], 0)
+    w0, w1, w2 = times.dot(weight).tolist()
+    p0, p1, _ = times.dot(pull).tolist()
+    determinant = w0 * w2 - w1 * w1
+    if not determinant > 1e-3 * w0 * w0:
+        return None
+    offset, drift = (w2 * p0 - w1 * p1) / determinant, (w0 * p1 - w1 * p0) / determinant
+    fitted, influence = np.dot(((offset, drift), (w2 / determinant, -w1 / determinant)), times[:2])
+    errors = (pull - weight * fitted) * influence
+    return Line(warp + offset, drift, float(errors.dot(errors)) * len(pull) / (len(pull) - 2))
+
+
+@lru_cache(maxsize=8)
+def _from_zero(max_delay: float, rate_hz: float) -> Clap:
+    return Clap(max_delay, scales_for(1.5 * max_delay, rate_hz))
+
+
+def clap_delay(
+    lines: Sequence[Array], rate_hz: float, delays: tuple[float, float], differences: int = 0
+) -> float | None:
+    """The delay common to all lines of one window, with the signature of `streamer.delay.methods.Method`.
+
+    With no history from which to learn the noise, it compares the nearest channels that share none, where
+    a line is long enough for that.
+    """
+    least, greatest = delays
+    apart = min(differences + 1, max(len(line) for line in lines) - 1)
+    delay = 0.0
+    for spacings in sorted({1, apart}):
+        clap = _from_zero(greatest * spacings, rate_hz)
+        first = np.concatenate([line[:-spacings] for line in lines])
+        second = np.concatenate([line[spacings:] for line in lines])
+        if not len(first) or first.shape[1] <= clap.lags.cross:
+            return None
+        found = clap.settle(window_products(first, second, clap.lags).sum(axis=0), delay * spacings)
+        if found is None:
+            return None
+        delay = found / spacings
+    return delay if least < delay < greatest else None
