@@ -1,0 +1,122 @@
+"""`streamer export`: estimates as CSV, or the raw signal as BDF+, MAT or EMG-BIDS."""
+
+import argparse
+import sys
+from collections.abc import Iterator, Sequence
+from datetime import datetime
+from pathlib import Path
+
+from devices.errors import InputError
+from devices.xdf import is_recording, open_recording
+from streamer.analysis.grid import Grid
+from streamer.cli.inputs import add_file_arguments, items_with_progress, open_input
+from streamer.messages import Message
+from streamer.offline import Job
+from streamer.recording.export import bids
+from streamer.recording.export.bdf import write_bdf
+from streamer.recording.export.survey import Survey, survey
+from streamer.recording.export.table import stored_estimates, write_csv
+from streamer.recording.export.target import refuse_existing
+
+_ENDINGS = {"csv": "_estimates.csv", "bdf": ".bdf", "mat": ".mat", "bids": "_bids"}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_file_arguments(parser)
+    parser.add_argument(
+        "--format",
+        choices=_ENDINGS,
+        type=str.lower,
+        help="csv for the estimates, the others for the raw signal (default: as OUTPUT ends, or else csv)",
+    )
+    parser.add_argument(
+        "-o", "--output", type=Path, help="a new file, or the BIDS folder (default: beside FILE)"
+    )
+    parser.add_argument(
+        "--stored", action="store_true", help="CSV: the estimates published live, instead of a new analysis"
+    )
+    names = parser.add_argument_group("names in a BIDS dataset")
+    names.add_argument("--subject", default="01", help="default: 01")
+    names.add_argument("--session")
+    names.add_argument("--task", default="contraction", help="default: contraction")
+    names.add_argument("--run", dest="run_number", type=int, default=1, metavar="N", help="default: 1")
+
+
+def run(args: argparse.Namespace) -> int:
+    form = _format(args.format, args.output)
+    if args.stored and form != "csv":
+        raise InputError("--stored is for estimates, which are exported as csv")
+    job = open_input(args)
+    output: Path = args.output or args.file.with_name(args.file.stem + _ENDINGS[form])
+    place = bids.Run(args.subject, args.task, args.session, args.run_number)
+    if form == "bids":
+        bids.refuse_taken(output, place)
+    else:
+        refuse_existing(output)
+
+    signal = survey(job.signal.info, lambda: items_with_progress(job))
+    _warn([notice.text for notice in signal.notices])
+    if form == "csv":
+        messages = stored_estimates(open_recording(job.path).messages()) if args.stored else _analyse(job)
+        write_csv(output, signal, messages)
+    elif form == "mat":
+        from streamer.recording.export.mat import write_mat
+
+        write_mat(output, signal, _grids(job))
+    elif form == "bdf":
+        _warn(write_bdf(output, signal, _grids(job), _started(job)))
+    else:
+        grids = _grids(job)
+        _warn(bids.write_bids(output, place, signal, grids, _findings(job) if grids else None, _started(job)))
+    print(f"Wrote {output}: {_summary(signal)}.")
+    return 0
+
+
+def _format(stated: str | None, output: Path | None) -> str:
+    by_name = output.suffix.lower().lstrip(".") if output else ""
+    if by_name not in _ENDINGS:
+        if output and not stated:
+            raise InputError(f"{output} does not end in .csv, .bdf or .mat, so give --format")
+        return stated or "csv"
+    if stated not in (None, by_name):
+        raise InputError(f"--format {stated} does not go with a file called {output}")
+    return by_name
+
+
+def _analyse(job: Job) -> Iterator[Message]:
+    job.analysis()  # What cannot be analysed is refused before anything is written.
+    return job.messages(items_with_progress(job))
+
+
+def _grids(job: Job) -> Sequence[Grid]:
+    """The raw signal is worth exporting even if nobody says where its electrodes were."""
+    try:
+        return job.grids
+    except InputError as error:
+        if job.config.grids:
+            raise
+        _warn([f"Exporting without electrode positions: {error}"])
+        return ()
+
+
+def _findings(job: Job) -> bids.Findings | None:
+    try:
+        messages = _analyse(job)
+    except InputError as error:
+        _warn([f"Exporting without a check for bad channels: {error}"])
+        return None
+    return bids.sum_up_quality(messages)
+
+
+def _started(job: Job) -> datetime | None:
+    return open_recording(job.path).header.started if is_recording(job.path) else None
+
+
+def _summary(signal: Survey) -> str:
+    seconds = signal.length / signal.info.rate_hz
+    return f"{seconds:.1f} s, gaps: {len(signal.gaps)}, markers: {len(signal.markers)}"
+
+
+def _warn(texts: Sequence[str]) -> None:
+    for text in dict.fromkeys(texts):
+        print(f"streamer: {text}", file=sys.stderr)

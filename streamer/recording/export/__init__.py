@@ -1,0 +1,1 @@
+"""Converts a signal for other programs. No export overwrites a file or holds the signal in memory."""
