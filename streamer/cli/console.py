@@ -111,7 +111,7 @@ def estimate_text(estimate: Estimate, *, brief: bool = False) -> str:
 def event_line(event: Event) -> str:
     """A marker's text is anybody's, so it must not steer the terminal."""
     text = "".join(character if character.isprintable() else " " for character in event.text)
-    return f"[{event.t_s:.1f} s] {f'{event.grid}: ' if event.grid else ''}{text}"
+    return f"[{event.t_s:.1f} s] {text}"
 
 
 def _log_source(status: Status) -> None:

@@ -74,9 +74,16 @@ def _stopping_on_signals(stop: Callable[[], None]) -> Iterator[None]:
     hangup = getattr(signal, "SIGHUP", None)
     if hangup and signal.getsignal(hangup) == signal.SIG_IGN:  # under nohup
         numbers.remove(hangup)
-    before = {number: signal.signal(number, lambda *_: stop()) for number in numbers}
+
+    def on_signal(*_: object) -> None:
+        stop()
+        afterwards.update(dict.fromkeys(numbers, signal.SIG_IGN))
+
+    afterwards = {number: signal.getsignal(number) for number in numbers}
+    for number in numbers:
+        signal.signal(number, on_signal)
     try:
         yield
     finally:
-        for number, handler in before.items():
+        for number, handler in afterwards.items():
             signal.signal(number, handler)

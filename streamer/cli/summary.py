@@ -24,6 +24,7 @@ REASONS = {
     "rest": "No contraction was found. If there is one, check the unit: a wrong one is off by 1000 times.",
     "no_propagation": "No potentials travel along the columns. Check that the map is the right one, that "
     "the columns lie along the fibres, and that the muscle is active.",
+    "uncertain": "The delay scatters too much. Check the electrodes' contact, or lengthen window_s.",
     "out_of_range": "The delay is not that of a muscle. Check the electrode spacing and the sampling rate.",
 }
 LASTING = 0.1
@@ -42,7 +43,6 @@ class _Contraction:
     def see(self, estimate: Estimate) -> None:
         self.end_s = estimate.t_s
         self.estimates += 1
-        self.fatigue = estimate.fatigue or self.fatigue
         for key, values in self.values.items():
             if (value := getattr(estimate, key)) is not None:
                 values.append(value)
@@ -81,7 +81,9 @@ class _GridSummary:
         elif isinstance(message, Event) and message.event == "contraction_start":
             self._present = _Contraction(message.t_s, message.t_s)
             self._contractions.append(self._present)
-        elif isinstance(message, Event) and message.event == "contraction_end":
+        elif isinstance(message, Event) and message.event == "contraction_end" and self._present:
+            if "slope_m_s_per_s" in message.data:
+                self._present.fatigue = Fatigue.model_validate(message.data)
             self._present = None
 
     def lines(self) -> Iterator[str]:

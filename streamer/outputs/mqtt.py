@@ -36,7 +36,7 @@ class MqttOutput:
 
     def close(self) -> None:
         self._loop.call(self._finish)
-        wait([self._sender], FLUSH_S)
+        wait([self._sender], 0 if self._broker.problem else FLUSH_S)
         self._loop.close()
 
     def status(self) -> OutputStatus:

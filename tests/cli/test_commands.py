@@ -1,0 +1,120 @@
+"""`analyze`, `check`, `watch` and the frame, called in this process."""
+
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from benchmarks.processes import STREAMER
+from devices.simulator import Simulator, SimulatorSettings
+from streamer.cli import main
+from streamer.messages.schema import parse
+from tests.support.service import SMALL, serving
+
+OPTIONS = ["--grid", "8x2@5mm", "--rate", "2048", "--unit", "uV"]
+
+
+@pytest.fixture(scope="module")
+def two_contractions(tmp_path_factory):
+    cycle = {"rest_s": 2, "ramp_s": 0.5, "contraction_s": 6, "slope_m_s_per_s": -0.1}
+    path = tmp_path_factory.mktemp("data") / "trial.npy"
+    np.save(path, Simulator(SimulatorSettings(**SMALL | cycle)).next(19 * 2048)[:, :16])
+    return str(path)
+
+
+def test_the_summary_has_a_row_for_each_contraction(two_contractions, capsys):
+    assert main(["analyze", two_contractions, *OPTIONS]) == 0
+    lines = capsys.readouterr().out.splitlines()
+    assert lines[0] == "trial.npy: 19.0 s, 16 channels at 2048 Hz"
+    rows = [line.split() for line in lines if "+/-" in line]
+    assert [float(row[0]) for row in rows] == pytest.approx([2.3, 11.3], abs=0.5)
+    assert float(rows[0][4]) == pytest.approx(3.7, rel=0.05)
+    assert float(rows[0][-4]) == pytest.approx(-0.1, rel=0.3)
+
+
+@pytest.mark.parametrize(("samples", "cause"), [(100, "too short"), (8192, "Check")])
+def test_the_summary_explains_why_nothing_is_valid(tmp_path, capsys, samples, cause):
+    np.save(tmp_path / "noise.npy", np.random.default_rng(0).normal(0, 100, (samples, 16)))
+    assert main(["analyze", str(tmp_path / "noise.npy"), *OPTIONS]) == 0
+    explanation = capsys.readouterr().out.partition("No velocity could be measured.")[2]
+    assert cause.lower() in explanation.lower()
+
+
+def test_json_is_numbered_messages_and_a_last_status(two_contractions, capsys):
+    assert main(["analyze", two_contractions, *OPTIONS, "--json"]) == 0
+    messages = [parse(line) for line in capsys.readouterr().out.splitlines()]
+    assert [message.seq for message in messages if message.type == "estimate"] == list(range(19 * 32))
+    assert {message.sent_unix_s for message in messages} == {None}
+    assert (messages[-1].source, messages[-1].samples) == ("ended", 19 * 2048)
+
+
+def test_a_closed_pipe_ends_analyze_quietly(two_contractions):
+    command = [*STREAMER, "analyze", two_contractions, *OPTIONS, "--json"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        assert json.loads(process.stdout.readline())["v"] == 1
+        process.stdout.close()
+        assert (process.stderr.read(), process.wait()) == (b"", 0)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("analyze absent.npy", "absent.npy"),
+        ("analyze {file} --rate 2048 --unit uV", "--grid"),
+        ("analyze {file} --rate 2048 --unit furlong --grid 8x2@5mm", "unit"),
+        ("analyze {file} --rate 2048 --unit uV --grid GR08MM1305", "channel 64"),
+        ("check absent.toml", "absent.toml"),
+        ("check {file}", "not a configuration"),
+        ("run absent.toml", "absent.toml"),
+        ("run --grid 8x2@5mm", "data file"),
+        ("watch localhost", "tcp://"),
+    ],
+)
+def test_bad_input_is_status_2_and_one_line(two_contractions, capsys, arguments, cause):
+    assert main([word.format(file=two_contractions) for word in arguments.split()]) == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert cause in line
+
+
+@pytest.mark.parametrize(
+    ("text", "status", "said"),
+    [
+        ("", 0, "16 rows x 4 columns"),
+        ("[source]\nrate_hz = 2048", 0, "for use with a data file"),
+        ("[source]\nkind = 'quattrocento'\nhost = '127.0.0.1'", 0, "when it connects"),
+        ("[[grids]]\nied_mm = 5\ncolumns = [[1, 2, 3, 99]]", 2, "channel 99"),
+        ("[force]\nchannel = 99", 2, "force.channel"),
+        ("[source]\nkind = 'file'\npath = 'absent.npy'", 2, "absent.npy"),
+    ],
+)
+def test_check_tries_the_grids_on_a_source_that_is_at_hand(tmp_path, capsys, text, status, said):
+    (tmp_path / "rig.toml").write_text(text)
+    assert main(["check", str(tmp_path / "rig.toml")]) == status
+    assert said in "".join(capsys.readouterr())
+
+
+def test_watch_prints_the_state_and_the_velocity(tmp_path):
+    with serving(SMALL, tmp_path, outputs={"zmq": {"bind": "tcp://127.0.0.1:*"}}) as service:
+        command = [*STREAMER, "watch", service.status().outputs[0].address, "--duration", "60"]
+        with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as watch:
+            assert any(" m/s" in line for line in watch.stdout)
+            service.stop()
+            assert any("has stopped" in line for line in watch.stdout)
+            watch.kill()
+
+
+def test_help_and_the_configuration_import_nothing_heavy():
+    program = """
+import contextlib, sys
+from streamer.cli import COMMANDS, main
+for arguments in [[], *([command] for command in COMMANDS)]:
+    with contextlib.suppress(SystemExit):
+        main([*arguments, "--help"])
+import streamer.client, streamer.config
+sys.exit(" ".join({"scipy", "pylsl", "aiohttp", "edfio"} & set(sys.modules)) or 0)
+"""
+    result = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert (result.returncode, result.stderr) == (0, "")
+    assert "usage: streamer run" in result.stdout
