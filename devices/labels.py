@@ -18,7 +18,7 @@ _ROLE_WORDS: Mapping[Role, str] = {
     "aux": "aux|acc|accel[a-z]*|gyro[a-z]*|imu|quaternions?|angle|ecg|ekg|eeg|eog",
 }
 _FORCE_UNITS = {"n", "kn", "nm", "kg", "kgf", "lb", "lbf", "mvc"}
-_UNIT_AT_END = re.compile(r"(.*?)\s*(?:\[([^\[\]]*)\]|\(([^()\d]*)\)|[_ /]([nuµμm]V))\s*:?")
+_UNIT_AT_END = re.compile(r"(.*?)\s*(?:\[([^\[\]]*)\]|\(([^()\d]*)\)|[_ /]+([nuµμm]V))\s*:?")
 _OTB_LABEL = re.compile(
     r"(?P<prefix>.*?)\b(?P<code>[A-Z]{2,5}\d{1,3}(?:MM\d{4}|NM\d|_\d+)[A-Z]?) ?\((?P<n>\d{1,3})\)"
 )

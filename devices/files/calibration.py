@@ -70,12 +70,15 @@ def roles_of(columns: Sequence[Column], unit: str | None) -> list[Role]:
     """Each column's role: as stated, as its label says, or else EMG if it is in volts.
 
     A column without a unit is taken for EMG if the user gives one, or if no column is in volts. One with
-    another unit, such as counts, is EMG only if the user gives a unit and nothing else is.
+    another unit, such as counts or percent, can be EMG only if nothing else is.
     """
     roles = [column.role or role_of(column.label, column.unit) for column in columns]
-    in_volts = [microvolts_per(column.unit or "") is not None for column in columns]
-    roles = [role or ("emg" if volts else None) for role, volts in zip(roles, in_volts, strict=True)]
-    if unit or "emg" not in roles:
-        roles = [role or (None if c.unit else "emg") for role, c in zip(roles, columns, strict=True)]
-    rest: Role = "emg" if unit and "emg" not in roles else "other"
-    return [role or rest for role in roles]
+    undecided = [n for n, role in enumerate(roles) if role in (None, "emg")]
+    emg = {n for n in undecided if microvolts_per(columns[n].unit or "")}
+    unitless = {n for n in undecided if not columns[n].unit}
+    emg |= unitless if unit or not emg else {n for n in unitless if roles[n]}
+    emg = emg or {n for n in undecided if unit or roles[n]}
+    return [
+        "emg" if n in emg else "other" if role is None or role == "emg" else role
+        for n, role in enumerate(roles)
+    ]

@@ -16,8 +16,10 @@ _EMG_RATES_HZ = (200, 50_000)
 
 def rate_and_holes(times: NDArray[np.float64], unit_s: float | None) -> tuple[float | None, list[Hole]]:
     """The rate in hertz, unless the unit stays unknown, and where rows are missing. Refuses uneven times."""
-    if len(times) < 2 or not (np.abs(times) < 1e30).all() or times[-1] == times[0]:
-        raise InputError("its times are missing or do not advance")
+    if not (known := np.abs(times) < 1e30).all():
+        raise InputError(f"sample {np.argmin(known) + 1} has no time")
+    if times[-1] == times[0]:
+        raise InputError("its times do not advance")
     steps = np.diff(times)
     if (steps < 0).any():
         raise InputError(f"its time runs backwards at sample {np.argmax(steps < 0) + 2}")
@@ -26,7 +28,8 @@ def rate_and_holes(times: NDArray[np.float64], unit_s: float | None) -> tuple[fl
     rough = float(np.median((times[stride:] - times[:-stride])[:_ENOUGH_ROWS])) / stride
     if rough == 0:
         raise InputError("its times are rounded too coarsely to give a rate")
-    jumps = steps >= max(1.5 * rough, rough + 0.9 * rounding)
+    longest = max(1, np.ceil(rough / rounding - 0.05)) * rounding  # that rounding alone makes of a step
+    jumps = steps > max(1.5 * rough, longest + rounding / 2)
     period = float(steps[~jumps].mean())
     rows = np.flatnonzero(jumps) + 1
     if period == 0 or len(rows) > len(times) / 10:

@@ -4,8 +4,11 @@ A file is read twice: once when it is opened, so that a bad line is found before
 and again for its samples, so that it never has to fit in memory.
 """
 
+import re
+from array import array
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +16,7 @@ import numpy as np
 from devices.errors import InputError
 from devices.files.calibration import RATE_TOLERANCE, roles_of
 from devices.files.delimited.layout import SECONDS, Field, Layout, detect_layout
-from devices.files.delimited.preamble import described_channels, stated_rate, stated_unit
+from devices.files.delimited.preamble import Described, described_channels, stated_rate, stated_unit
 from devices.files.delimited.rows import line_pages, number_pages
 from devices.files.matrix import numbered, table_of
 from devices.files.settings import FileSettings
@@ -29,8 +32,37 @@ def read(settings: FileSettings) -> Table:
     layout = detect_layout(next(line_pages(path), [])[:_HEAD_LINES])
     if len(layout.fields) > MAX_CHANNELS + 2:
         return _row_per_channel(path, layout)
-    described, unit = described_channels(layout.preamble), stated_unit(layout.preamble)
-    columns = {
+    described = described_channels(layout.preamble)
+    everything = _columns(layout, described)
+    check_width(len(everything))
+    clock, kept = _on_one_clock(layout, everything, settings.unit)
+    columns = [everything[n] for n in kept]
+
+    n_rows, n_missing, times = _survey(path, layout, clock, kept)
+    promised = max([0, *(described[c.label].n_samples for c in columns if c.label in described)])
+    if n_rows < promised:
+        raise InputError(f"it is cut short: it has {n_rows} of the {promised} samples that it states")
+    rate_hz, holes, notices = stated_rate(layout.preamble), list[Hole](), list[str]()
+    if clock is not None and n_rows:
+        rate_hz, holes, notices = _timing(times, layout.fields[clock], rate_hz, settings.rate_hz)
+    notices += _doubts_on_numbering(layout.fields, kept)
+    if len(kept) < len(everything):
+        notices.append(
+            f"{len(everything) - len(kept)} columns have other times than the EMG, and are left out"
+        )
+    if n_missing:
+        notices.append(f"cells without a finite value: {n_missing}")
+
+    def pages() -> Iterator[Page]:
+        return (page[:, kept] for page in number_pages(path, layout))
+
+    return Table(columns, rate_hz, n_rows, pages, "float64", holes=holes, notices=notices)
+
+
+def _columns(layout: Layout, described: Mapping[str, Described]) -> dict[int, Column]:
+    """The fields that are channels, by position."""
+    unit = stated_unit(layout.preamble)
+    return {
         n: Column(
             field.label or f"column {n + 1}",
             field.unit or (described[field.label].unit if field.label in described else unit),
@@ -39,45 +71,29 @@ def read(settings: FileSettings) -> Table:
         for n, field in enumerate(layout.fields)
         if _is_channel(n, layout.fields)
     }
-    check_width(len(columns))
-    clock, kept = _on_one_clock(layout, columns, settings.unit)
 
-    n_rows, n_missing, times = 0, 0, []
+
+def _survey(path: Path, layout: Layout, clock: int | None, kept: Sequence[int]) -> tuple[int, int, Page]:
+    """The first reading: the number of rows, the number of missing values, and the times."""
     signals = [n for n in kept if layout.fields[n].kind == "signal"]
+    n_rows, n_missing, times = 0, 0, array("d")
     for page in number_pages(path, layout):
         n_rows += len(page)
-        n_missing += int(np.isnan(page[:, signals]).sum())
-        times += [] if clock is None else [page[:, clock].copy()]
-    promised = max(
-        (described[columns[n].label].n_samples for n in kept if columns[n].label in described), default=0
-    )
-    if n_rows < promised:
-        raise InputError(
-            f"it is cut short: it has {n_rows} of the {promised} samples that its preamble states"
-        )
+        n_missing += int(np.count_nonzero(~np.isfinite(page[:, signals])))
+        if clock is not None:
+            times.frombytes(page[:, clock].tobytes())
+    return n_rows, n_missing, np.frombuffer(times)
 
-    rate_hz, holes, notices = stated_rate(layout.preamble), list[Hole](), list[str]()
-    if clock is not None and times:
-        rate_hz, holes, notices = _timing(
-            np.concatenate(times), layout.fields[clock], rate_hz, settings.rate_hz
-        )
-    if unnamed := [n + 1 for n, field in enumerate(layout.fields) if n not in columns and not field.label]:
-        notices.append(
-            f"column {unnamed[-1]} is a time, a count or text, so channel 1 is column {kept[0] + 1}"
-        )
-    if len(kept) < len(columns):
-        notices.append(f"{len(columns) - len(kept)} columns have other times than the EMG, and are left out")
-    if n_missing:
-        notices.append(f"{n_missing} cells hold no value")
-    return Table(
-        [columns[n] for n in kept],
-        rate_hz,
-        n_rows,
-        lambda: (page[:, kept] for page in number_pages(path, layout)),
-        "float64",
-        holes=holes,
-        notices=notices,
-    )
+
+def _doubts_on_numbering(fields: Sequence[Field], kept: Sequence[int]) -> Iterator[str]:
+    """Grids count channels by position, so say where that may not be what the user expects."""
+    if kept[0] and not fields[kept[0]].label:
+        yield f"channel 1 is column {kept[0] + 1}; before it stand times, counts or text"
+    matches = [re.fullmatch(r"(\D*)(\d{1,4})", fields[n].label) for n in kept]
+    for channel, (one, other) in enumerate(pairwise(matches), 2):
+        if one and other and one[1] == other[1] and 1 < int(other[2]) < int(one[2]):
+            yield f"the columns are not in the order of their headings: channel {channel} is {other[0]!r}"
+            return
 
 
 def _is_channel(n: int, fields: Sequence[Field]) -> bool:

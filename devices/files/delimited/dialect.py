@@ -14,7 +14,9 @@ _SIGNS = str.maketrans({"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", "\N{RIGHT SIN
 
 def _number(decimal: str, thousands: str) -> re.Pattern[str]:
     whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:[{thousands}'\s]\d{{3}})+)"
-    return re.compile(rf"[+-]?(?:(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:e[+-]?\d+)?|inf)", re.I)
+    return re.compile(
+        rf"[+-]?(?:(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:e[+-]?\d+)?|inf(?:inity)?)", re.I
+    )
 
 
 _NUMBERS = {".": _number(".", ","), ",": _number(",", ".")}
@@ -51,6 +53,11 @@ def is_number(cell: str) -> bool:
 def is_blank(line: str) -> bool:
     """An empty row, as an editor or a spreadsheet writes it."""
     return not line.strip(' \t\n;,|"\xa0\x1a\ufeff')
+
+
+def is_comment(line: str) -> bool:
+    """Not a row that begins with a spreadsheet's error, such as #N/A or #VALUE!."""
+    return re.match(r"\s*(%|//|#(?!N/A|[A-Z/0]+[!?]))", line) is not None
 
 
 def detect_dialect(lines: Sequence[str]) -> Dialect:

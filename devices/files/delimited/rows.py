@@ -1,5 +1,7 @@
 """The lines of a text, and the numbers in them, a page at a time."""
 
+import io
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import chain
@@ -8,13 +10,14 @@ from pathlib import Path
 import numpy as np
 
 from devices.errors import InputError
-from devices.files.delimited.dialect import is_blank
-from devices.files.delimited.layout import Layout, is_comment
+from devices.files.delimited.dialect import is_blank, is_comment, is_data
+from devices.files.delimited.layout import Layout
 from devices.files.table import Page
 from devices.text import encoding_of
 
 MAX_LINE_CHARACTERS = 16 << 20
 _PAGE_CHARACTERS = 1 << 20
+_BEGINS_AS_DATA = re.compile(r'[\s"]*[\d.,;#(+\N{MINUS SIGN}-]')
 
 
 def line_pages(path: Path) -> Iterator[list[str]]:
@@ -28,33 +31,50 @@ def line_pages(path: Path) -> Iterator[list[str]]:
                 raise InputError("it is not text, or is damaged: it holds zero bytes")
             if len(text) == _PAGE_CHARACTERS + MAX_LINE_CHARACTERS:
                 raise InputError(f"it has a line of more than {MAX_LINE_CHARACTERS >> 20} million characters")
-            yield text.replace("\ufeff", "").removesuffix("\n").split("\n")
+            yield io.StringIO(text.replace("\ufeff", "")).readlines()
 
 
 def number_pages(path: Path, layout: Layout) -> Iterator[Page]:
     """Rows x fields, with NaN for a missing value and in fields of text."""
     first = 1
-    footer: int | None = None
+    unless_footer: InputError | None = None  # words may follow the table, but not stand in it
     for lines in line_pages(path):
-        skipped = max(0, layout.first_line - first)
-        body = lines[skipped:]
-        page = None if footer else _quickly([line for line in body if not is_blank(line)], layout)
-        if page is None:
-            rows = []
-            for number, line in enumerate(body, first + skipped):
-                if is_blank(line) or is_comment(line):
-                    continue
-                cells = layout.dialect.split(line)
-                if _is_remark(cells, layout):
-                    footer = footer or number
-                elif footer:
-                    raise InputError(f"line {footer} interrupts the numbers; a file must hold a single table")
-                else:
-                    rows.append(_carefully(cells, number, layout))
-            page = np.array(rows).reshape(-1, len(layout.fields))
-        if len(page):
-            yield page
+        body = {
+            n: line for n, line in enumerate(lines, first) if n >= layout.first_line and not is_blank(line)
+        }
         first += len(lines)
+        if first - 1 in body and not lines[-1].endswith("\n"):
+            _check_unended(lines[-1], first - 1, layout)
+        if not unless_footer and (page := _quickly(list(body.values()), layout)) is not None:
+            yield page
+            continue
+        rows = []
+        for number, line in body.items():
+            if is_comment(line):
+                continue
+            try:
+                rows.append(_carefully(layout.dialect.split(line), number, layout))
+            except InputError as error:
+                if _BEGINS_AS_DATA.match(line):
+                    raise unless_footer or error from None
+                unless_footer = unless_footer or error
+            else:
+                if unless_footer:
+                    raise unless_footer
+        if rows:
+            yield np.array(rows)
+
+
+def _check_unended(line: str, number: int, layout: Layout) -> None:
+    """A last line without a line end is ordinary. If all others end in longer numbers, it has been cut."""
+
+    def decimals(cells: Sequence[str]) -> int:
+        return len(cells[-1].partition(layout.dialect.decimal)[2])
+
+    usual = {decimals(row) for row in layout.sample[:-1]}
+    cells = layout.dialect.split(line)
+    if len(layout.sample) > 50 and len(usual) == 1 and is_data(cells) and decimals(cells) < usual.pop():
+        raise InputError(f"it is cut short, inside line {number}")
 
 
 def _quickly(lines: list[str], layout: Layout) -> Page | None:
@@ -67,18 +87,11 @@ def _quickly(lines: list[str], layout: Layout) -> Page | None:
             return None
         lines = [line.replace(",", ".") for line in lines]
     with suppress(ValueError):
-        lines = [line.removesuffix(delimiter) for line in lines]
+        lines = [line.rstrip("\n").removesuffix(delimiter) for line in lines]
         page = np.loadtxt(lines, delimiter=None if delimiter == " " else delimiter, comments=None, ndmin=2)
         if page.shape == (len(lines), len(layout.fields)):
             return page
     return None
-
-
-def _is_remark(cells: Sequence[str], layout: Layout) -> bool:
-    """A row of words where numbers belong, like a closing `End of file` or a line of totals."""
-    first = next(n for n, field in enumerate(layout.fields) if field.kind != "text")
-    words = "".join(cells[: first + 1] if first >= len(cells) else cells[first : first + 1])
-    return words[:1].isalpha() and layout.dialect.value(words) is None
 
 
 def _carefully(cells: Sequence[str], number: int, layout: Layout) -> list[float]:

@@ -11,14 +11,15 @@ import numpy as np
 
 from devices.files.calibration import roles_of
 from devices.files.edf.annotations import holes_and_markers
-from devices.files.edf.bids import describe_channels, find_sidecars, with_sidecars
+from devices.files.edf.bids import describe_channels, with_sidecars
 from devices.files.edf.header import Header, Signal, read_header
+from devices.files.edf.sidecars import find_sidecars
 from devices.files.settings import FileSettings
 from devices.files.table import Column, Page, Table, at_one_rate, read_exactly, spans
-from devices.labels import MAX_GRID_SIDE, columns_from
+from devices.labels import columns_from
 from devices.stream import GridHint, Role
 
-_PLACE = re.compile(r"grid=(.+) row=([1-9]\d*) column=([1-9]\d*) ied_mm=(\d+(?:\.\d+)?)")
+_PLACE = re.compile(r"grid=(.+) row=([1-9]\d{0,2}) column=([1-9]\d{0,2}) ied_mm=(\d+(?:\.\d+)?)")
 _ROLES: dict[str, Role] = {f"role={role}": role for role in get_args(Role)}
 """Our export writes a place or a role into each signal's transducer field."""
 
@@ -64,13 +65,16 @@ def _main_rate(rates_hz: Sequence[float], roles: Sequence[Role]) -> float:
 
 
 def _grids(signals: Sequence[Signal]) -> list[GridHint]:
-    grids: dict[tuple[str, float], dict[tuple[int, int], int]] = {}
+    grids: list[tuple[tuple[str, float], dict[tuple[int, int], int]]] = []
     for channel, signal in enumerate(signals, 1):
-        if (match := _PLACE.fullmatch(signal.transducer)) and max(
-            int(match[2]), int(match[3])
-        ) <= MAX_GRID_SIDE:
-            grids.setdefault((match[1], float(match[4])), {})[int(match[2]), int(match[3])] = channel
-    return [GridHint(name, columns=columns_from(places), ied_mm=ied) for (name, ied), places in grids.items()]
+        if match := _PLACE.fullmatch(signal.transducer):
+            key, place = (match[1], float(match[4])), (int(match[2]), int(match[3]))
+            # Two names may have become one in ASCII, which shows when a place is taken.
+            places = next((places for each, places in grids if each == key and place not in places), None)
+            if places is None:
+                grids.append((key, places := {}))
+            places[place] = channel
+    return [GridHint(name, columns=columns_from(places), ied_mm=ied) for (name, ied), places in grids]
 
 
 def _pages(path: Path, header: Header, record_rows: int) -> Iterator[Page]:

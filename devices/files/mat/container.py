@@ -1,5 +1,6 @@
 """The variables of a level 5 MAT-file, once its structure is known to be safe for SciPy to load."""
 
+import math
 import struct
 import warnings
 import zlib
@@ -16,9 +17,9 @@ from devices.files.table import Page, read_exactly
 MAX_BYTES = 4 << 30
 """Of all variables together, uncompressed. They are loaded whole."""
 
-_MATRIX, _COMPRESSED = 14, 15
+_INT32, _MATRIX, _COMPRESSED = 5, 14, 15
 _PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
-_CELL_OR_STRUCT_OR_OBJECT = {1, 2, 3, 16, 17}
+_NESTING_CLASSES = {1, 2, 3, 16, 17}  # cell, struct, object, function, opaque
 _COMPLEX, _SPARSE = 0x800, 5
 _MAX_DEPTH = 32
 
@@ -98,11 +99,15 @@ def _check_matrix(file: BinaryIO, order: str, end: int, depth: int) -> None:
         return
     damaged = InputError(f"it is damaged in the variable at byte {start}")
     flags = struct.unpack(order + "4I", read_exactly(file, 16, "a variable"))[2]
-    nests, n_elements = flags & 0xFF in _CELL_OR_STRUCT_OR_OBJECT, 0
+    nests, n_elements = flags & 0xFF in _NESTING_CLASSES, 0
     while (at := file.tell()) < end:
         kind, length = struct.unpack(order + "II", read_exactly(file, 8, "a variable"))
         if kind >> 16:  # a small element, with its data inside the tag
             kind, length = kind & 0xFFFF, 0
+        if n_elements == 0 and kind == _INT32 and length <= 256 and flags & 0xFF != _SPARSE:
+            shape = np.frombuffer(read_exactly(file, length // 4 * 4, "a variable"), order + "u4")
+            if math.prod(shape.tolist()) > end - start:  # room for the cells is taken before they are read
+                raise damaged
         if kind == _MATRIX and nests and depth < _MAX_DEPTH and at + 8 + length <= end:
             _check_matrix(file, order, at + 8 + length, depth + 1)
         elif kind not in _PLAIN_TYPES or at + 8 + length > end:

@@ -1,0 +1,116 @@
+"""Whatever has happened to a file, the result is its true samples or one line that names the cause."""
+
+import os
+
+import edfio
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.io import savemat
+
+from devices import InputError
+from devices.files import FileSettings, open_signal
+from tests.support.files import counts, load, otb4_track, write_edf, write_otb4, write_otb_plus, write_poly5
+
+SAMPLES = counts(200, 3)
+EXPORT = {"Data": SAMPLES * 1.0, "Description": np.array([["a[uV]"]] * 3, object), "SamplingFrequency": 2048}
+WRITERS = {
+    "a.npy": lambda path: np.save(path, SAMPLES),
+    "a.mat": lambda path: savemat(path, EXPORT | {"notes": {"by": "me", "on": [1, 2]}}),
+    "compressed.mat": lambda path: savemat(path, EXPORT, do_compression=True),
+    "a.edf": lambda path: write_edf(path, SAMPLES),
+    "a.bdf": lambda path: write_edf(path, SAMPLES, annotations=[edfio.EdfAnnotation(0.1, 0, "go")]),
+    "a.otb+": lambda path: write_otb_plus(path, SAMPLES),
+    "a.otb4": lambda path: write_otb4(path, [otb4_track(3)], {"a.sig": SAMPLES.astype("<i2").tobytes()}),
+    "a.poly5": lambda path: write_poly5(path, SAMPLES, "abc"),
+    "a.csv": lambda path: np.savetxt(
+        path, np.c_[np.arange(200) / 2048, SAMPLES], "%.6f", ",", header="t,a,b,c"
+    ),
+}
+EXAMPLES = int(os.environ.get("STREAMER_FUZZ_EXAMPLES", "60"))
+
+
+@pytest.fixture(scope="module", params=WRITERS)
+def sound(request, tmp_path_factory):
+    """A file's path, its bytes and its samples."""
+    path = tmp_path_factory.mktemp("damage") / request.param
+    WRITERS[request.param](path)
+    return path, path.read_bytes(), samples_or_none(path, path.read_bytes())
+
+
+def samples_or_none(path, data):
+    path.write_bytes(data)
+    try:
+        return load(path, unit="uV", rate_hz=2048 if path.suffix == ".npy" else None).samples
+    except InputError as error:
+        assert str(error).startswith(f"{path.name}: ") and "\n" not in str(error)
+        return None
+
+
+@settings(max_examples=EXAMPLES)
+@given(data=st.data())
+def test_a_cut_file_is_refused_or_true(sound, data):
+    path, content, truth = sound
+    cut = content[: data.draw(st.integers(0, len(content) - 1))]
+    if (samples := samples_or_none(path, cut)) is not None:
+        if path.suffix == ".csv":  # states no length, and takes 50 rows to show how long its numbers are
+            n_rows = len(samples) - (len(samples) <= 50)
+            samples, truth = samples[:n_rows], truth[:n_rows]
+        assert np.array_equal(samples, truth)
+
+
+@settings(max_examples=EXAMPLES)
+@given(data=st.data())
+def test_damaged_bytes_never_raise_anything_else(sound, data):
+    """Only a compressed MAT-file has checksums, so only there can every changed sample be noticed."""
+    path, content, truth = sound
+    content = bytearray(content)
+    for _ in range(data.draw(st.integers(1, 3))):
+        at = data.draw(st.integers(0, len(content) - 1))
+        patch = data.draw(
+            st.binary(min_size=1, max_size=4) | st.sampled_from([b"0", b"9", b"-", b" ", b"\xff"])
+        )
+        content[at : at + len(patch)] = patch
+    samples = samples_or_none(path, content)
+    assert samples is None or path.name != "compressed.mat" or np.array_equal(samples, truth)
+
+
+@pytest.mark.parametrize(
+    "suffix", [".npy", ".mat", ".edf", ".bdf", ".otb+", ".otb4", ".poly5", ".csv", ".xdf"]
+)
+def test_a_wrong_name_is_refused(sound, suffix):
+    path, content, truth = sound
+    if suffix == path.suffix:
+        assert np.array_equal(samples_or_none(path, content), truth)
+    else:
+        path.with_suffix(suffix).write_bytes(content)
+        with pytest.raises(InputError, match=r"rename it|does not begin as"):
+            load(path.with_suffix(suffix))
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "cause"),
+    [
+        ("a.mat", b"", "it is empty"),
+        ("a.csv", b"PK\x03\x04....", "zip archive"),
+        ("a.otb+", b"version https://git-lfs.github.com/spec/v1", "Git LFS pointer"),
+        ("a.c3d", b"\x02\x50", "we do not read .c3d, only .xdf"),
+        ("a.edf", b"0  ", "cut short"),
+        ("missing.edf", None, "cannot read .*missing.edf"),
+        ("", None, "it is a folder"),
+    ],
+)
+def test_what_is_no_recording(tmp_path, name, content, cause):
+    if content is not None:
+        (tmp_path / name).write_bytes(content)
+    with pytest.raises(InputError, match=cause):
+        load(tmp_path / name)
+
+
+def test_a_file_that_shrinks_after_it_was_opened(tmp_path):
+    path = write_edf(tmp_path / "a.edf", SAMPLES)
+    signal = open_signal(FileSettings(path=path))
+    path.write_bytes(path.read_bytes()[:-5])
+    with pytest.raises(InputError, match="cut short"):
+        list(signal.items())
