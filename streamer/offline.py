@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 from devices.files import FileSettings, open_signal
 from devices.stream import Block, Gap, Item
 from streamer.analysis.grid import Grid
-from streamer.analysis.grids import resolve_grids
 from streamer.config import Config
 from streamer.messages import Message, Sequencer, Status
 
@@ -26,7 +25,7 @@ class Job:
 
     @cached_property
     def grids(self) -> tuple[Grid, ...]:
-        return resolve_grids(self.config.grids, self.signal.info)
+        return self.config.grids_for(self.signal.info)
 
     def analysis(self) -> "RigAnalysis":
         from streamer.stages import rig_analysis

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from devices.stream import Block, Control, Gap, Item, Marker, StreamInfo
+from streamer.analysis.bipolar import BipolarPipeline
 from streamer.analysis.filters import Filter
 from streamer.analysis.grid import Grid
 from streamer.analysis.pairs import Mask
@@ -14,6 +15,7 @@ from streamer.analysis.quality import QualitySettings
 from streamer.analysis.settings import EstimatorSettings, FilterSettings
 from streamer.analysis.stages import Pipeline, Setup
 from streamer.analysis.timing import plan_timing
+from streamer.delay.single import SINGLE_CHANNEL
 from streamer.messages import Event, Message
 
 LARGEST_UV = 1e9
@@ -40,10 +42,10 @@ class RigAnalysis:
         self._timing = plan_timing(info.rate_hz, estimator)
         self.hop = self._timing.source_step * self._timing.hop_steps
         """Source samples from one estimate to the next."""
-        channels = np.concatenate([grid.channels.ravel() for grid in grids])
+        channels = np.array([channel for grid in grids for channel in grid.channels.flat], np.intp)
         self._empty = np.flatnonzero(channels == 0)
         self._columns: slice | np.ndarray = np.maximum(channels - 1, 0)
-        if channels.all() and (np.diff(channels) == 1).all():
+        if grids and channels.all() and (np.diff(channels) == 1).all():
             self._columns = slice(channels[0] - 1, channels[-1])
         edges = np.cumsum([0, *(grid.channels.size for grid in grids)]).tolist()
         self._places = list(map(slice, edges, edges[1:]))
@@ -71,10 +73,11 @@ class RigAnalysis:
         return max(0, (self._next or 0) - 1) / self._info.rate_hz
 
     def _start(self) -> None:
-        self._filter = Filter(self._places[-1].stop, self._timing, self._filters)
+        self._filter = Filter(sum(grid.channels.size for grid in self._grids), self._timing, self._filters)
         setup = Setup(self._timing, self._filter, self._estimator, self._quality)
+        kind = BipolarPipeline if self._estimator.method in SINGLE_CHANNEL else GridPipeline
         self.pipelines: list[Pipeline] = [
-            GridPipeline(grid, setup, _full_scale_uv(grid, self._info)) for grid in self._grids
+            kind(grid, setup, _full_scale_uv(grid, self._info)) for grid in self._grids
         ]
         self._filled = 0
         self._unsettled: slice | Mask | None = slice(None)

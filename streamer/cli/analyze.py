@@ -2,18 +2,48 @@
 
 import argparse
 import sys
+from pathlib import Path
 
+from devices.errors import InputError
 from streamer.cli.inputs import add_file_arguments, items_with_progress, open_input
 from streamer.cli.summary import Summary
+
+MOST_SURROGATES = 10_000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_file_arguments(parser)
-    parser.add_argument("--json", action="store_true", help="print the messages instead, one a line")
+    instead = parser.add_mutually_exclusive_group()
+    instead.add_argument("--json", action="store_true", help="print the messages instead, one a line")
+    instead.add_argument("--compare", action="store_true", help="set all methods side by side, and plot them")
+    instead.add_argument(
+        "--surrogates", type=_count, metavar="N", help="test the delay against N signals without any timing"
+    )
+    parser.add_argument(
+        "--plot", type=Path, metavar="SVG", help="where --compare plots (default: FILE_compare.svg, here)"
+    )
+
+
+def _count(text: str) -> int:
+    if not (text.isdecimal() and 2 <= int(text) <= MOST_SURROGATES):
+        raise argparse.ArgumentTypeError(f"must be a whole number from 2 to {MOST_SURROGATES}, not {text!r}")
+    return int(text)
 
 
 def run(args: argparse.Namespace) -> int:
+    if args.plot and not args.compare:
+        raise InputError("--plot goes with --compare")
     job = open_input(args)
+    if args.compare:
+        from streamer.cli import compare
+
+        compare.report(job, args.plot)
+        return 0
+    if args.surrogates:
+        from streamer.cli import surrogates
+
+        surrogates.report(job, args.surrogates)
+        return 0
     if not args.json:
         summary = Summary(job.path.name, job.grids)
         for message in job.messages(items_with_progress(job)):

@@ -5,7 +5,6 @@ from contextlib import closing
 from pathlib import Path
 
 from devices.errors import InputError
-from streamer.analysis.grids import resolve_grids
 from streamer.config import Config, config_for_file, load_config, read_tables
 
 OPEN_S = 5.0
@@ -46,7 +45,7 @@ def _fit(config: Config) -> list[str]:
     with closing(config.source.create()) as source:
         info = source.open(OPEN_S)
     config = config.completed_by(info)
-    grids = resolve_grids(config.grids, info)
+    grids = config.grids_for(info)
     rig_analysis(config, info, grids)
     return [
         f"Source: {info.name}, {len(info.channels)} channels at {info.rate_hz:g} Hz",

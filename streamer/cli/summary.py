@@ -25,6 +25,10 @@ REASONS = {
     "no_propagation": "No potentials travel along the columns. Check that the map is the right one, that "
     "the columns lie along the fibres, and that the muscle is active.",
     "uncertain": "The delay scatters too much. Check the electrodes' contact, or lengthen window_s.",
+    "misaligned": "The columns lie at too steep an angle to the fibres. Turn the grid, or its map.",
+    "bad_electrodes": "Too few good electrodes are left in a row along any column.",
+    "wrong_map": "The map does not match the wiring.",
+    "across_fibres": "The columns lie across the fibres. Turn the map with rotate_deg.",
     "out_of_range": "The delay is not that of a muscle. Check the electrode spacing and the sampling rate.",
 }
 LASTING = 0.1
@@ -93,7 +97,9 @@ class _GridSummary:
         if self._contractions:
             titles = ["from s", "to s", "valid", *(title for title, _ in MEASURES.values())]
             yield "  Contractions, with their medians and the slope of CV with its 95 % interval:"
-            yield from _table([[*titles, "slope m/s per s", "%/s"], *(c.cells() for c in self._contractions)])
+            yield from table_lines(
+                [[*titles, "slope m/s per s", "%/s"], *(c.cells() for c in self._contractions)]
+            )
         refusals = [(reason, count) for reason, count in self._reasons.most_common() if reason]
         if refusals:
             yield f"  Not valid: {', '.join(f'{reason} {_percent(n, total)}' for reason, n in refusals)}"
@@ -142,7 +148,7 @@ def _percent(count: int, total: int) -> str:
     return f"{100 * count / max(1, total):.0f} %"
 
 
-def _table(rows: list[list[str]]) -> Iterator[str]:
+def table_lines(rows: list[list[str]]) -> Iterator[str]:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         yield "  " + "  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True))

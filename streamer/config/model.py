@@ -9,8 +9,9 @@ from devices.errors import InputError
 from devices.registry import kinds, settings_class
 from devices.settings import Name, Settings, SourceSettings
 from devices.stream import StreamInfo
+from streamer.analysis.crosstalk import CrosstalkSettings
 from streamer.analysis.grid import Grid
-from streamer.analysis.grids import GridSettings
+from streamer.analysis.grids import GridSettings, resolve_grids
 from streamer.analysis.quality import QualitySettings
 from streamer.analysis.settings import EstimatorSettings, FilterSettings
 from streamer.config.explain import explain
@@ -49,6 +50,7 @@ class Config(Settings):
     estimator: EstimatorSettings = EstimatorSettings()
     filters: FilterSettings = FilterSettings()
     quality: QualitySettings = QualitySettings()
+    crosstalk: CrosstalkSettings | None = None
     force: ForceSettings = ForceSettings()
     trial: TrialSettings = TrialSettings()
     outputs: OutputsSettings = OutputsSettings(zmq=ZmqSettings(), web=WebSettings())
@@ -74,6 +76,12 @@ class Config(Settings):
                 f"the settings stored in {info.name}: {explain(error, Config, tables)}"
             ) from None
         return self.model_copy(update={key: getattr(stored, key) for key in wanted})
+
+    def grids_for(self, info: StreamInfo) -> tuple[Grid, ...]:
+        """Separating two muscles is work enough, so with `[crosstalk]` there need not be any grid."""
+        if self.crosstalk and not (self.grids or info.grids):
+            return ()
+        return resolve_grids(self.grids, info)
 
     def to_store(self, grids: Sequence[Grid]) -> dict[str, Any]:
         """For a recording: every default spelt out, and the grids as they were really used."""

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import TypeAlias
 
 from streamer.delay.alignment import mle, xcorr
+from streamer.delay.clap import clap_delay
 from streamer.delay.pairs import Array
 from streamer.delay.phase import cohf, phase_consistency, wavelet
 
@@ -22,3 +23,6 @@ WINDOWED: Mapping[str, Method] = {
     "xcorr": xcorr,
     "mle": mle,
 }
+
+MULTICHANNEL: Mapping[str, Method] = {"clap": clap_delay, **WINDOWED}
+"""With CLAP too, which the pipeline runs in a cheaper form of its own."""

@@ -1,5 +1,6 @@
 """The messages of the service: strict JSON, the same on every transport."""
 
+from streamer.messages.activation import Activation, MuscleActivation
 from streamer.messages.base import GridMessage, Message, Sequencer
 from streamer.messages.estimate import Estimate, Fatigue
 from streamer.messages.event import Event
@@ -9,6 +10,7 @@ from streamer.messages.status import OutputStatus, Status
 from streamer.messages.trial import Trial
 
 __all__ = [
+    "Activation",
     "Advice",
     "BadChannel",
     "Estimate",
@@ -16,6 +18,7 @@ __all__ = [
     "Fatigue",
     "GridMessage",
     "Message",
+    "MuscleActivation",
     "OutputStatus",
     "Quality",
     "RecordingStatus",

@@ -12,9 +12,8 @@ from queue import Empty, SimpleQueue
 
 from devices.acquire import State, acquire
 from devices.errors import InputError
-from devices.stream import StreamInfo
+from devices.stream import Notice, StreamInfo
 from streamer.analysis.grid import Grid
-from streamer.analysis.grids import resolve_grids
 from streamer.config import Config
 from streamer.messages import Event, Message, Status
 from streamer.outputs.base import Snapshot
@@ -22,6 +21,7 @@ from streamer.outputs.metrics import prometheus_text
 from streamer.recording import Recorder
 from streamer.service.faults import Faults
 from streamer.service.intake import Intake
+from streamer.service.pace import keep_up_warning
 from streamer.service.publisher import Publisher
 from streamer.service.recordings import Recordings
 from streamer.service.worker import Worker
@@ -176,7 +176,7 @@ class Service:
 
     def _begin(self, info: StreamInfo) -> None:
         config = self._config.completed_by(info)
-        grids = resolve_grids(config.grids, info)
+        grids = config.grids_for(info)
         stored = config.to_store(grids)
         intake = Intake(info, self._faults)
 
@@ -194,6 +194,12 @@ class Service:
         log.info("Source: %s, %d channels at %g Hz", info.name, len(info.channels), info.rate_hz)
         if config.recording.auto_start:
             recordings.start(None, {})
+
+        def check_pace() -> None:
+            if text := keep_up_warning(info, grids, config.estimator):
+                intake.put(Notice(text))
+
+        threading.Thread(target=check_pace, name="pace", daemon=True).start()
 
     def _obey(self, request: Request) -> None:
         if not isinstance(request, Steer):
