@@ -104,7 +104,7 @@ class ForeignXdf:
         emg = [header for header in signals if _says_emg(header)]
         if len(emg) > 1:
             raise InputError(
-                f"{self._path.name} has several EMG streams; set `stream` to one: {self._list()}"
+                f"{self._path.name} has several EMG streams; set `stream` in [source]: {self._list()}"
             )
         if emg:
             return emg[0]
@@ -113,7 +113,7 @@ class ForeignXdf:
             if any(map(microvolts_per, units)):
                 self._notices.append(Notice(f"The stream {self._describe(signals[0])} is taken for EMG."))
                 return signals[0]
-        advice = "; if one is EMG, set `stream` and `unit`" if signals else ""
+        advice = "; if one is EMG, set `stream` and `unit` in [source]" if signals else ""
         raise InputError(f"{self._path.name} holds no EMG: {self._list()}{advice}")
 
     def _is_signal(self, header: StreamHeader) -> bool:
@@ -121,7 +121,7 @@ class ForeignXdf:
 
     def _describe(self, header: StreamHeader) -> str:
         count = self._counts[header.id]
-        signal = f"{header.channels} channels at {header.rate_hz:g} Hz"
+        signal = f"{header.channels}-channel signal at {header.rate_hz:g} Hz"
         content = "empty" if not count else "text" if header.format == "string" else signal
         return f"#{header.id} {header.name!r} (type {header.type!r}, {content})"
 

@@ -3,7 +3,6 @@
 import threading
 import time
 from collections import deque
-from dataclasses import replace
 from typing import NamedTuple
 
 from devices.stream import Block, Gap
@@ -13,7 +12,6 @@ _BATCH_BYTES = 4 << 20
 _BLOCK_BYTES = 1 << 20
 _OVERHEAD_BYTES = 400
 _RESERVE_BYTES = 1 << 20
-_REASON = "disk"
 
 
 class _Waiting(NamedTuple):
@@ -36,6 +34,8 @@ class Backlog:
         self._queue: deque[_Waiting] = deque()
         self._bytes = 0
         self._offered = 0
+        self._losing: Gap | None = None
+        """The gap that grows from the moment the limit is reached until the disk takes something."""
 
     def __len__(self) -> int:
         return len(self._queue)
@@ -47,6 +47,7 @@ class Backlog:
             elif isinstance(entry, str):
                 self._admit(entry, len(entry), self._limit)
             else:
+                self._end_gap()
                 self._admit(entry, len(repr(entry)), self._limit + _RESERVE_BYTES)
 
     def offer(self) -> list[Entry]:
@@ -66,6 +67,7 @@ class Backlog:
         with self._lock:
             self._bytes -= sum(self._queue.popleft().cost for _ in range(self._offered))
             self._offered = 0
+            self._end_gap()
 
     def abandon(self) -> None:
         """Count everything that still waits as lost."""
@@ -84,16 +86,15 @@ class Backlog:
         step = max(1, _BLOCK_BYTES // (block.samples.shape[1] * block.samples.itemsize))
         for start in range(0, len(block.samples), step):
             piece = Block(block.samples[start : start + step], block.index + start, block.unix_s)
-            if not self._admit(piece, piece.samples.nbytes, self._limit):
-                self._lose(piece)
+            if self._losing or not self._admit(piece, piece.samples.nbytes, self._limit):
+                self.lost_samples += len(piece.samples)
+                first = (self._losing or piece).index
+                self._losing = Gap(first, piece.end - first, "disk")
 
-    def _lose(self, block: Block) -> None:
-        self.lost_samples += len(block.samples)
-        gap = self._queue[-1].entry if len(self._queue) > self._offered else None
-        if isinstance(gap, Gap) and gap.reason == _REASON and gap.index + gap.length == block.index:
-            self._queue[-1] = self._queue[-1]._replace(entry=replace(gap, length=block.end - gap.index))
-        else:
-            self._admit(Gap(block.index, len(block.samples), _REASON), 0, self._limit + _RESERVE_BYTES)
+    def _end_gap(self) -> None:
+        if self._losing:
+            self._admit(self._losing, 0, self._limit + _RESERVE_BYTES)
+            self._losing = None
 
     def _admit(self, entry: Entry, size: int, limit: int) -> bool:
         cost = size + _OVERHEAD_BYTES

@@ -24,6 +24,8 @@ from streamer.recording.writer import Writer
 
 INTERVAL_S = 0.25
 
+_WORKING = (None, alarms.LOW_SPACE.name)
+
 Tell = Callable[[str, str, dict[str, JsonValue]], None]
 """Reports an event: its name, text and data."""
 
@@ -70,10 +72,10 @@ class Take:
             status = self._measure()
             told, self._told = self._told, status
         if status.alarm != told.alarm:
+            if status.active and told.alarm not in _WORKING and status.alarm in _WORKING:
+                self._tell("recording_recovered", "The recording is going on again.", {"alarm": told.alarm})
             if status.alarm_text:
                 self._tell("recording_alarm", status.alarm_text, {"alarm": status.alarm})
-            elif status.active:
-                self._tell("recording_recovered", "The recording is in order again.", {"alarm": told.alarm})
         if status.lost_samples and not told.lost_samples:
             self._tell("recording_loss", "Samples that the disk did not take in time are being lost.", {})
         return status
@@ -135,8 +137,9 @@ class Take:
             self._fault = alarms.failure(error) if self._writer.is_in_place() else alarms.VANISHED
 
     def _drain(self) -> None:
+        """What arrives meanwhile waits for the next round, unless there is none."""
         waiting = len(self._backlog)
-        while waiting > 0:
+        while self._backlog and (waiting > 0 or not self.active):
             entries = self._backlog.offer()
             try:
                 self._writer.write(entries)

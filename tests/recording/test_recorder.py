@@ -141,7 +141,9 @@ def test_beyond_the_buffer_samples_become_one_gap_and_markers_are_kept(rig, fail
     failing.errno = errno.ENOSPC
     rig.feed(1)
     rig.wait(alarm="disk_full")
-    rig.feed(299)
+    for _ in range(299):
+        rig.feed(1)
+        rig.recorder.add_message("{}")
     notes = [Marker(30_000, "go"), Control(30_000, "exclude", (1,))]
     for note in notes:
         rig.recorder.add(note)
@@ -155,8 +157,7 @@ def test_beyond_the_buffer_samples_become_one_gap_and_markers_are_kept(rig, fail
 
     items = list(open_recording(path).items())
     assert checked_indices(items) == pyxdf_indices(path) == [*range(kept), *range(30_000, 30_100)]
-    gaps = of_type(Gap, items)
-    assert (gaps[0].index, sum(gap.length for gap in gaps), gaps[0].reason) == (kept, lost, "disk")
+    assert of_type(Gap, items) == [Gap(kept, lost, "disk")]
     assert of_type(Marker | Control, items) == notes
     assert rig.told("recording_loss")
 
@@ -166,13 +167,15 @@ def test_what_still_waits_at_stop_goes_to_the_temporary_folder(rig, failing, tmp
     rig.feed(2)
     rig.wait(samples=200)
     failing.errno = errno.ENOSPC
-    rig.feed(3)
+    rig.feed(50)
     rig.recorder.close()
 
+    kept = 5200 - rig.recorder.status().lost_samples
     rest = Path(rig.told("recording_continued")[0].data["path"])
     assert rest.parent == tmp_path
-    assert (pyxdf_indices(path), pyxdf_indices(rest)) == (list(range(200)), list(range(200, 500)))
-    assert rig.recorder.status().samples == 500
+    assert (pyxdf_indices(path), pyxdf_indices(rest)) == (list(range(200)), list(range(200, kept)))
+    assert of_type(Gap, open_recording(rest).items()) == [Gap(kept, 5200 - kept, "disk")]
+    assert rig.recorder.status().samples == kept
     assert str(rest) in rig.recorder.status().alarm_text
 
 
