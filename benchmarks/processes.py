@@ -70,8 +70,10 @@ class Process:
         self.start()
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, _kind: object, error: BaseException | None, _traceback: object) -> None:
         self.kill()
+        if error:
+            error.add_note(f"{self.log.name} ends:\n{self.log.read_text('utf-8', 'replace')[-2000:]}")
 
 
 class Mosquitto(Process):

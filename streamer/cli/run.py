@@ -41,6 +41,8 @@ def run(args: argparse.Namespace) -> int:
     sys.setswitchinterval(SWITCH_INTERVAL_S)
     gc.freeze()  # or each full collection stops every thread to walk all the modules
     with Console(args.verbose) as console:
+        if "source" not in config.model_fields_set:
+            log.warning("No [source] is configured, so the signals are simulated")
         service = Service(config, console.see)
         with _stopping_on_signals(service.stop):
             try:

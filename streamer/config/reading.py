@@ -79,6 +79,8 @@ def read_tables(path: Path) -> dict[str, Any]:
 
 
 def _parse(text: str) -> dict[str, Any]:
+    # Text that is copied from a web page has no-break spaces. Only those within quotes are meant.
+    text = re.sub(r"""("[^"\n]*"|'[^'\n]*')|\xa0""", lambda found: found[1] or " ", text)
     try:
         return tomllib.loads(text + "\n")
     except tomllib.TOMLDecodeError as error:

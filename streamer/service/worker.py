@@ -43,12 +43,14 @@ class Worker:
         self._analysis = self._new_analysis()
         self.runner = TrialRunner(info, config.trial, config.force)
         self._rate_hz = info.rate_hz
+        self._differential = config.estimator.spatial_filter == "none"
         self._ring = ring
         self._publisher = publisher
         self._obey = obey
         self._faults = faults
         self._excluded: tuple[int, ...] = ()
         self._broken = False
+        self._finishing = False
         self._thread = threading.Thread(target=self._run, name="analysis", daemon=True)
 
     def start(self) -> None:
@@ -56,6 +58,7 @@ class Worker:
 
     def finish(self) -> None:
         """Analyse what is still waiting, if that does not take long."""
+        self._finishing = True
         self._ring.close()
         self._thread.join(PATIENCE_S)
         self._ring.skip()
@@ -72,7 +75,7 @@ class Worker:
                 except Exception as error:
                     future.set_exception(error)
 
-        if not self._thread.is_alive():
+        if self._finishing:
             raise InputError("The service is stopping.")
         self._ring.put(task)
         try:
@@ -88,7 +91,8 @@ class Worker:
         def copy() -> Snapshot | None:
             for pipeline in self._analysis.pipelines:
                 if pipeline.grid.name == grid:
-                    return Snapshot(pipeline.recent(seconds), pipeline.rate_hz, pipeline.lines())
+                    signals = pipeline.recent(seconds)
+                    return Snapshot(signals, pipeline.rate_hz, pipeline.lines(), self._differential)
             return None
 
         return self.call(copy)

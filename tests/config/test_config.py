@@ -76,6 +76,11 @@ def test_any_encoding_of_an_editor_gives_the_same_settings(tmp_path, encoding):
     assert (config.rig, config.estimator.window_s) == ("b\u00e4nk", 0.5)
 
 
+def test_no_break_spaces_are_spaces_except_within_quotes(tmp_path):
+    config = load(tmp_path, "[recording]\n\xa0directory\xa0=\xa0'a\xa0b'")
+    assert config.recording.directory.name == "a\xa0b"
+
+
 def test_paths_are_relative_to_the_file(tmp_path):
     config = load(tmp_path, "[source]\nkind = 'file'\npath = 'a.npy'")
     assert (config.source.path, config.recording.directory) == (tmp_path / "a.npy", tmp_path / "recordings")
