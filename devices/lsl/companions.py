@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from devices.errors import InputError, SourceLost
 from devices.lsl.losses import Stamps
 from devices.lsl.settings import ForceSelector, Selector
-from devices.lsl.streams import Found, Inlet, Lookout, choose
+from devices.lsl.streams import FORGET_S, Found, Inlet, Lookout, choose
 from devices.stream import Item, Marker, Notice
 from devices.text import decode
 
@@ -30,7 +30,8 @@ class _Companion:
         self._lookout = lookout
         self._signal = signal
         self._inlet: Inlet | None = None
-        self._looked_s = self._seen_s = time.monotonic()
+        self._gone: Found | None = None
+        self._looked_s = self._seen_s = self._gone_s = time.monotonic()
         self._complained = False
         self._notices: list[Item] = []
 
@@ -47,14 +48,15 @@ class _Companion:
         try:
             samples, stamps = self._inlet.pull(0.0)
         except SourceLost:
-            self._inlet = None
+            self._gone, self._gone_s, self._inlet = self._inlet.stream, time.monotonic(), None
             return None
         offset_s = self._inlet.clock_offset_s()
         return (samples, stamps + offset_s) if len(stamps) else None
 
     def _look(self) -> None:
         self._looked_s = time.monotonic()
-        streams = self._lookout.streams()
+        gone = self._gone if self._looked_s - self._gone_s < FORGET_S else None
+        streams = [stream for stream in self._lookout.streams() if stream != gone]
         try:
             if self._inlet is None or self._inlet.stream not in streams:
                 stream = choose(self._selector, streams, signal=self._signal)
@@ -97,7 +99,7 @@ class ForceStream(_Companion):
 
     def at(self, times_s: Stamps) -> NDArray[np.float64]:
         """Interpolated; the newest value where the force has yet to arrive; NaN where there is none near."""
-        if pulled := self._pull():
+        while pulled := self._pull():
             self._keep(pulled[0][:, self._channel - 1], pulled[1])
         force = np.full(len(times_s), np.nan)
         if len(self._stamps):

@@ -10,7 +10,7 @@ _REMEDY = (
     "run `pip install -U pylsl`; if it has no library for this platform, run `pip install --no-deps mne-lsl` "
     "and set PYLSL_LIB to the liblsl file in its folder mne_lsl/lsl/lib"
 )
-_THIS_MACHINE = """\
+THIS_MACHINE = """\
 [ports]
 IPv6 = disable
 [multicast]
@@ -40,7 +40,7 @@ def stay_on_this_machine() -> None:
     """Hide our streams from other computers, unless LSLAPICFG decides. Call it before all else in LSL."""
     if not os.environ.get("LSLAPICFG"):
         try:
-            load().set_config_content(_THIS_MACHINE)
+            load().set_config_content(THIS_MACHINE)
         except NotImplementedError:
             raise InputError("liblsl before 1.17.7 cannot be kept on this machine; update it") from None
 

@@ -16,6 +16,8 @@ from devices.text import decode
 
 SEARCH_S = 1.0
 """The second and later streams of a computer answer only after half a second."""
+FORGET_S = 2.0
+"""How long a Lookout still lists a stream that has gone."""
 NETWORK_ADVICE = (
     "for a stream on another computer, let UDP 16571 and TCP and UDP 16572-16604 through both firewalls, "
     "or name that computer under KnownPeers in lsl_api.cfg"
@@ -56,7 +58,7 @@ class Lookout:
     """Keeps searching in the background."""
 
     def __init__(self) -> None:
-        self._resolver = library.load().ContinuousResolver(forget_after=2.0)
+        self._resolver = library.load().ContinuousResolver(forget_after=FORGET_S)
 
     def streams(self) -> list[Found]:
         return _distinct(self._resolver.results())
@@ -82,7 +84,8 @@ class Inlet:
 
     def __init__(self, stream: Found) -> None:
         self.stream = stream
-        self._inlet = library.load().StreamInlet(stream.handle, _BACKLOG_S, recover=False, as_numpy=True)
+        with self._translated():
+            self._inlet = library.load().StreamInlet(stream.handle, _BACKLOG_S, recover=False, as_numpy=True)
         self._clock_offset_s = 0.0
 
     def channel_fields(self, timeout_s: float) -> list[dict[str, str]]:

@@ -1,12 +1,11 @@
 """Emulators on threads, and readers that wait for what a test needs."""
 
-import socket
 import threading
-import time
 from contextlib import closing, contextmanager
 
 import numpy as np
 
+from benchmarks.processes import PATIENCE_S, free_port
 from devices.acquire import State, acquire
 from devices.emulators import DEVICES
 from devices.emulators.device import Needs
@@ -17,13 +16,6 @@ from devices.emulators.signal import Signal
 from devices.registry import settings_class
 from devices.stream import Block, Gap, Notice, StreamInfo
 from tests.support.lsl import unique_name
-
-PATIENCE_S = 60
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        return listener.getsockname()[1]
 
 
 def pattern_uv(indices, n_channels):
@@ -72,7 +64,7 @@ class Reader:
     """Steps `acquire` on the test's own thread, and keeps what it yields."""
 
     def __init__(self, source):
-        self.events, self.times = [], []
+        self.events = []
         self.end = 0
         self.stop = threading.Event()
         self.steps = acquire(source, self.stop)
@@ -84,7 +76,6 @@ class Reader:
         try:
             for event in self.steps:
                 self.events.append(event)
-                self.times.append(time.monotonic())
                 self.end = event.end if isinstance(event, Block) else self.end
                 if wanted(event):
                     return event
@@ -128,10 +119,3 @@ class Reader:
 def reading(table):
     """A Reader of the source that this `[source]` table describes, as a context manager."""
     return closing(Reader(settings_class(table["kind"]).model_validate(table).create()))
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + PATIENCE_S
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.01)

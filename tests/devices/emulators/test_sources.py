@@ -6,12 +6,14 @@ from contextlib import ExitStack, contextmanager
 import numpy as np
 import pytest
 
+from benchmarks.processes import free_port, until
 from devices.acquire import STALL_S, State
 from devices.emulators import DEVICES
+from devices.emulators.intan import Intan
 from devices.emulators.playback import Script
 from devices.errors import InputError
 from devices.stream import Block, Gap
-from tests.support.emulation import emulating, free_port, pattern, pattern_uv, reading, wait_for
+from tests.support.emulation import emulating, pattern, pattern_uv, reading
 
 SOURCES = [*DEVICES, "lsl"]
 
@@ -33,7 +35,7 @@ def test_samples_arrive_whole_and_losses_are_exact_across_the_wrap(name):
     with emulating(name, pattern(), script) as emulator:
         with reading(emulator.source) as reader:
             reader.until_index(3000)
-        wait_for(lambda: "stopped" in emulator.log)
+        until(lambda: "stopped" in emulator.log)
     assert [(gap.length, gap.exact) for gap in reader.of(Gap)] == [(256, True), (128, True)]
     assert reader.gaps[0][0] < 1100 < sum(reader.gaps[0])
     np.testing.assert_allclose(reader.samples[:, emulator.inputs], pattern_uv(reader.indices, 32), atol=0.26)
@@ -88,7 +90,7 @@ def test_a_wrong_width_is_refused_with_the_right_one():
             pytest.raises(InputError, match="fit channels = 216"),
         ):
             reader.until_index(1)
-        wait_for(lambda: "stopped" in emulator.log)
+        until(lambda: "stopped" in emulator.log)
     assert reader.of(Block) == []
 
 
@@ -125,6 +127,23 @@ def test_settings_that_the_device_cannot_meet(name, change, complaint):
         pytest.raises(InputError, match=complaint),
     ):
         reader.until_index(1)
+
+
+def test_intan_replies_may_come_byte_by_byte():
+    with (
+        emulating("intan", pattern(2), Script(split_bytes=1), rate_hz=20000) as emulator,
+        reading(emulator.source) as reader,
+    ):
+        reader.until_index(1)
+    assert reader.info.rate_hz == 20000
+
+
+def test_a_recording_of_rhx_itself_is_left_alone(monkeypatch):
+    heard = []
+    monkeypatch.setattr(Intan, "obey", lambda _, command: heard.append(command) or b"Return: RunMode Record")
+    with emulating("intan", pattern()) as emulator, reading(emulator.source) as reader:
+        reader.until_state("connecting", "record mode")
+    assert set(heard) == {b"get runmode;"}
 
 
 def test_a_device_that_is_not_there_is_waited_for():

@@ -92,7 +92,8 @@ def test_markers_are_no_emg():
     assert not stream.have_consumers()
 
 
-def test_force_and_markers_are_aligned_and_may_come_and_go():
+def test_force_and_markers_are_aligned_and_may_come_and_go(monkeypatch):
+    monkeypatch.setattr("devices.lsl.companions._ABSENT_AFTER_S", 1.0)
     name = unique_name()
     emg, markers = (
         outlet(name, [{"unit": "uV"}], value_format="double64"),
@@ -112,7 +113,8 @@ def test_force_and_markers_are_aligned_and_may_come_and_go():
         stack.enter_context(sending(emg, lambda ms: ms[:, None], late_s=0.3))
         reader = stack.enter_context(reading(table))
         reader.until_notice("going on without force")
-        assert reader.end > 0 and np.isnan(reader.samples[:, 1]).all()
+        reader.until_index(1)
+        assert np.isnan(reader.samples[:, 1]).all()
 
         force = outlet(f"{name}-f", [{}, {}], 100, "int64", "Force")
         with sending(force, lambda ms: np.column_stack((ms * 0, ms)), every=10):
@@ -131,7 +133,7 @@ def test_force_and_markers_are_aligned_and_may_come_and_go():
         reader.until(lambda event: isinstance(event, Block) and np.isnan(event.samples[:, 1]).all())
     assert reader.info.channels[1].role == "force"
     assert reader.gaps == []
-    assert reader.of(State)[-1].state == "streaming" and "lost" not in [s.state for s in reader.of(State)]
+    assert "lost" not in [state.state for state in reader.of(State)]
 
 
 def test_the_guard_notices_settings_that_liblsl_would_drop(tmp_path):

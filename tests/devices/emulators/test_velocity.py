@@ -1,0 +1,61 @@
+"""The velocity that the analysis finds in a muscle that has come through each device."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from devices.emulators.playback import Script
+from devices.emulators.signal import recorded, simulated
+from devices.files import FileSettings, open_signal
+from devices.simulator import Simulator, SimulatorSettings
+from devices.stream import Block
+from streamer.analysis.grids import resolve_grids
+from streamer.analysis.grids.models import find_model
+from streamer.config import Config, load_config
+from streamer.messages import Estimate
+from streamer.stages import rig_analysis
+from tests.support.emulation import emulating, reading
+
+EXAMPLES = Path(__file__).parents[3] / "config"
+MUSCLE = {"rest_s": 0.5, "ramp_s": 0.25, "cv_m_s": 4.5}
+
+
+def valid_estimates(config, info, items):
+    analysis = rig_analysis(config, info, resolve_grids(config.grids, info))
+    messages = [message for item in items for message in analysis.feed(item)]
+    return [message for message in messages if isinstance(message, Estimate) and message.valid]
+
+
+def through(example, device, signal, seconds):
+    """The estimates of an example configuration, pointed at an emulator."""
+    config = load_config(EXAMPLES / f"{example}.toml")
+    with emulating(device, signal, Script(speed=20)) as emulator:
+        address = {key: value for key, value in emulator.source.items() if "port" in key or key == "name"}
+        with reading(config.source.model_dump() | address) as reader:
+            reader.until(
+                lambda event: isinstance(event, Block) and event.end >= seconds * reader.info.rate_hz
+            )
+    return valid_estimates(config, reader.info, reader.of(Block))
+
+
+@pytest.mark.parametrize(
+    "device",
+    ["quattrocento", "biolab_light", "sessantaquattro+", "muovi", "syncstation", "novecento", "intan", "lsl"],
+)
+def test_each_example_finds_the_simulators_velocity(device):
+    model = find_model("HD10MM0804" if device == "muovi" else "GR08MM1305")
+    estimates = through(device.rstrip("+"), device, simulated(model.columns, model.ied_mm, **MUSCLE), 4)
+    truth = Simulator(SimulatorSettings(**MUSCLE)).true_cv_m_s
+    assert len(estimates) > 50
+    assert np.mean([e.cv_m_s / truth(e.t_s - e.lag_s) for e in estimates]) == pytest.approx(1, abs=0.02)
+
+
+@pytest.mark.parametrize("device", ["quattrocento", "lsl"])
+def test_a_real_recording_gives_the_velocity_of_the_file(device, data_dir):
+    file = open_signal(FileSettings(path=data_dir / "vastus_13x5.mat"))
+    live = through(device, device, recorded(file.info, file.items), 12)
+    first = (item for item in file.items() if isinstance(item, Block) and item.index < 12 * 2048)
+    offline = valid_estimates(Config(), file.info, first)
+    medians = [np.median([e.cv_m_s for e in estimates if e.t_s < 12]) for estimates in (live, offline)]
+    assert medians[0] == pytest.approx(medians[1], abs=0.01)

@@ -1,0 +1,52 @@
+import json
+import math
+from types import SimpleNamespace
+
+import pytest
+
+from benchmarks.processes import PATIENCE_S, until
+from devices.lsl.settings import Selector
+from devices.lsl.streams import Inlet, choose, search
+from streamer.messages import Estimate, Event
+from streamer.outputs.lsl import LslOutputSettings
+from tests.support.lsl import require_lsl, unique_name
+
+
+def estimate(t_s, cv_m_s):
+    return Estimate(t_s=t_s, grid="biceps", valid=cv_m_s is not None, cv_m_s=cv_m_s, lag_s=0.1, iz_rows=[])
+
+
+def test_estimates_and_events_can_be_recorded():
+    rig, clock = unique_name(), require_lsl().local_clock
+    output = LslOutputSettings().create(SimpleNamespace(name=rig))
+    output.start()
+    began_s = clock()
+    output.publish(estimate(10.0, None), "")
+    ended_s = clock()
+    names, streams = [f"{rig}-biceps-estimate", f"{rig}-events"], set()
+    until(lambda: streams.update(search(1)) or {stream.name for stream in streams} >= {*names})
+    numbers, events = (Inlet(choose(Selector(name=name), list(streams), signal=False)) for name in names)
+    assert (numbers.stream.rate_hz, events.stream.rate_hz, events.stream.type) == (0, 0, "Markers")
+
+    event, received = Event(t_s=10.25, event="marker", text="5 \u00b5V"), {}
+
+    def exchange():
+        for message in (estimate(10.5, 4.25), event):
+            output.publish(message, message.model_dump_json())
+        for inlet in (numbers, events):
+            samples, stamps = inlet.pull(0.05)
+            if len(stamps):
+                received[inlet] = samples[0], stamps[0]
+        return len(received) == 2
+
+    until(exchange)
+    labels = [channel["label"] for channel in numbers.channel_fields(PATIENCE_S)]
+    output.close()
+    values = dict(zip(labels, received[numbers][0], strict=True))
+    assert (values["t_s"], values["valid"], values["cv_m_s"]) == (10.5, 1, 4.25)
+    assert math.isnan(values["iz_row"]) and math.isnan(values["slope_m_s_per_s"])
+    assert json.loads(received[events][0][0])["text"] == event.text
+    # Stamped by signal time, although both were published a second late.
+    assert began_s + 0.5 <= received[numbers][1] <= ended_s + 0.501
+    assert received[numbers][1] - received[events][1] == pytest.approx(0.25)
+    assert output.status().ok
