@@ -4,6 +4,7 @@ Each scale warps the first channel of every pair by the delay so far, fits one a
 left around each sample, fills in the fits that failed, and smooths. It looks ahead, so it is for files.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -56,11 +57,12 @@ def common_delay(pairs: Sequence[Pair], window: int, greatest: float) -> tuple[A
 
 
 def _radii(greatest: float) -> Iterator[int]:
-    """Half supports, halving from one that holds the greatest delay down to 2."""
-    radius = max(1 << int(np.ceil(np.log2(greatest))), 4)
-    while radius >= 2:
+    """Half supports, halving down to 2. The first is used twice, since a step from zero falls short."""
+    radius = max(math.ceil(1.5 * greatest), 4)
+    yield from (radius, radius)
+    while radius > 2:
+        radius = math.ceil(radius / 2)
         yield radius
-        radius //= 2
 
 
 def _increment(

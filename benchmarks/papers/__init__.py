@@ -1,0 +1,1 @@
+"""The results of the papers behind the methods, redrawn with our code."""
