@@ -14,7 +14,11 @@ LOCAL = 0.6
 CLOSER = 0.4
 """Another arrangement must bring electrodes this much closer to count against the map."""
 TRAVEL = 0.2
-DOMINANCE = 3.0
+"""The least evidence of travel that counts. It reaches about 1 for a wave and nothing else."""
+DOMINANCE = 1.75
+"""The tangent of 60 degrees: fibres at a greater angle run across the columns."""
+WIDEST_MM = 12.5
+"""At wider spacings a wave is past before it reaches the next electrode, and the evidence fades."""
 
 
 def wrong_map(whole: Similarity, layout: Layout) -> bool | None:
@@ -46,7 +50,7 @@ def _column_runs_backwards(whole: Similarity, places: Places) -> bool:
 
 def across_fibres(signals: Floats, whole: Similarity, layout: Layout) -> bool | None:
     """Compares the evidence of travel along the columns with that along the rows."""
-    if min(layout.places.shape) < 3:
+    if min(layout.places.shape) < 3 or layout.ied_mm > WIDEST_MM:
         return None
     along = _travel(signals, whole.adjacent[1], 1)
     if along > 1 / DOMINANCE:
@@ -67,4 +71,4 @@ def _travel(signals: Floats, distance: Floats, step: int) -> float:
     odd = np.vecdot(first[:, :-1], second[:, 1:]) - np.vecdot(first[:, 1:], second[:, :-1])
     power = (distance[: -2 * step] + distance[step:-step]) / 2
     usable = (power > 0) & (power < np.inf)
-    return typical(np.abs(odd[usable]) / power[usable]) / signals.shape[1]
+    return typical(np.abs(odd[usable]) / (power[usable] * signals.shape[1]))

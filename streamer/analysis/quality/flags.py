@@ -13,7 +13,7 @@ K = TypeVar("K", bound=Hashable)
 
 
 class Flags(Generic[K]):
-    """A run of the same verdict raises or renames a flag, and a longer run of none clears it."""
+    """A run of one verdict raises a flag. A longer run of another renames it, and of none clears it."""
 
     def __init__(self, raise_frames: int = RAISE_FRAMES) -> None:
         self.raised: dict[K, str] = {}
@@ -30,7 +30,7 @@ class Flags(Generic[K]):
             earlier, length = runs.get(key, (problem, 0))
             length = length + 1 if earlier == problem else 1
             self._runs[key] = problem, length
-            if length >= self._raise_frames:
+            if length >= (CLEAR_FRAMES if key in self.raised else self._raise_frames):
                 if key not in self.raised:
                     self._clear_frames[key] = self._patience(key)
                 self.raised[key] = problem

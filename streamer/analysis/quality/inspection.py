@@ -6,12 +6,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from streamer.analysis.quality import arrangement, neighbours
-from streamer.analysis.quality.interference import Interference, measure_interference
+from streamer.analysis.quality.interference import LINE_CONTRAST, Interference, line_hz, measure_interference
 from streamer.analysis.quality.layout import Floats, Layout, Mask, typical
 from streamer.analysis.quality.neighbours import Similarity
-from streamer.analysis.quality.rails import stuck_and_clipped
+from streamer.analysis.quality.rails import span_and_clipping
 from streamer.analysis.quality.settings import QualitySettings
 
+N_PAUSES = 6
 HYSTERESIS = 2.0
 """A flagged electrode has to get this much better, in power, than the limit at which it was flagged."""
 STANDS_OUT = 16.0
@@ -22,6 +23,7 @@ FAST_GAIN = 4.0
 COMMON_MAINS_UV = 1000.0
 PLAUSIBLE_UV = (0.5, 5000.0)
 LEAST_CONTRACTION_UV = 2.0
+SPAN_PER_RMS = 5.0
 
 
 @dataclass(frozen=True)
@@ -66,23 +68,26 @@ class Inspection:
                 verdicts.electrodes[place] = problem
                 sound[place] = False
 
-        stuck, clipped = stuck_and_clipped(frame.raw, self._full_scale_uv)
+        span, clipped = span_and_clipping(frame.raw, self._full_scale_uv)
         blame("not_finite", frame.not_finite)
         blame("clipped", clipped)
-        blame("flat", stuck)
+        blame("flat", span == 0)
         yield
 
         products = neighbours.mean_products(frame.filtered)
         blame("flat", neighbours.faint(np.where(sound, products.diagonal(), np.inf), layout))
         if not sound.any():
             return
-        verdicts.grid["wrong_unit"] = _implausible(typical(products.diagonal()[sound]), frame.active)
+        # The filters ring for a second after the signal has shrunk; the raw span knows at once.
+        rms_uv = min(typical(products.diagonal()[sound]) ** 0.5, typical(span[sound]) / SPAN_PER_RMS)
+        verdicts.grid["wrong_unit"] = _implausible(rms_uv, frame.active)
         yield
 
         interference = measure_interference(frame.raw, frame.raw_rate_hz, sound)
         emg = _own_power(products, sound)
         mains_uv, movement_uv = self._settings.mains_uv, self._settings.movement_uv
-        blame("mains", _stands_out(interference.mains, sound, MAINS_SHARE * emg, mains_uv, leniency))
+        not_hum = np.maximum(MAINS_SHARE * emg, LINE_CONTRAST * interference.beside_mains)
+        blame("mains", _stands_out(interference.mains, sound, not_hum, mains_uv, leniency))
         blame("movement", _stands_out(interference.movement, sound, emg, movement_uv, leniency))
         verdicts.interference = interference
         verdicts.grid |= self._widespread(interference, typical(emg[sound]), sound)
@@ -94,10 +99,13 @@ class Inspection:
         yield
 
         least_power = self._settings.noise_uv**2
-        blame("noisy", neighbours.outliers(fast, layout, FAST_GAIN * least_power, leniency))
-        blame("unlike_neighbours", neighbours.outliers(whole.adjacent, layout, least_power, leniency))
+        odd = neighbours.outliers(fast, layout, FAST_GAIN * least_power, leniency)
+        odd |= neighbours.outliers(whole.adjacent, layout, least_power, leniency)
         if not self._differential:
-            blame("unlike_neighbours", neighbours.unlike(whole, layout, least_power, leniency))
+            odd |= neighbours.uncorrelated(whole, layout, least_power, leniency)
+        if odd.any():
+            blame("noisy", odd & neighbours.noise_like(whole, fast, layout))
+            blame("unlike_neighbours", odd)
         yield
 
         if (sound != (whole.power < np.inf)).any():
@@ -111,14 +119,13 @@ class Inspection:
     def _widespread(self, interference: Interference, emg: float, sound: Mask) -> dict[str, bool]:
         """Interference on so many electrodes that none stands out."""
         mains, movement = typical(interference.mains[sound]), typical(interference.movement[sound])
+        strong = interference.common_mains > COMMON_MAINS_UV**2 or mains > max(
+            self._settings.mains_uv**2, emg
+        )
         return {
-            "mains": interference.common_mains > COMMON_MAINS_UV**2
-            or mains > max(self._settings.mains_uv**2, emg),
+            "mains": strong and line_hz(interference.spectrum) is not None,
             "movement": movement > max(self._settings.movement_uv**2, emg),
         }
-
-
-N_PAUSES = 6
 
 
 def _own_power(products: Floats, sound: Mask) -> Floats:
@@ -128,10 +135,10 @@ def _own_power(products: Floats, sound: Mask) -> Floats:
     return power / 2 + ordered[:, ordered.shape[1] // 2]
 
 
-def _stands_out(power: Floats, sound: Mask, emg: Floats, least_uv: float, leniency: Floats) -> Mask:
-    return power * leniency > np.maximum(emg, max(least_uv**2, STANDS_OUT * typical(power[sound])))
+def _stands_out(power: Floats, sound: Mask, natural: Floats, least_uv: float, leniency: Floats) -> Mask:
+    return power * leniency > np.maximum(natural, max(least_uv**2, STANDS_OUT * typical(power[sound])))
 
 
-def _implausible(power: float, active: bool) -> bool:
+def _implausible(rms_uv: float, active: bool) -> bool:
     least = LEAST_CONTRACTION_UV if active else PLAUSIBLE_UV[0]
-    return not least**2 <= power <= PLAUSIBLE_UV[1] ** 2
+    return not least <= rms_uv <= PLAUSIBLE_UV[1]

@@ -10,8 +10,8 @@ from streamer.analysis.quality.layout import Floats, Mask
 TONES_HZ = (43, 50, 55, 60, 67)
 """The two mains frequencies, each between two that show the level of EMG and noise."""
 MOVEMENT_HZ = 15
-TREND_TERMS = 3
-"""Offset, drift and settling of a DC-coupled amplifier are not movement."""
+TREND_TERMS = 2
+"""The offset and drift of a DC-coupled amplifier are not movement."""
 
 LINE_CONTRAST = 10
 LINE_MEMORY = 0.85
@@ -23,6 +23,8 @@ class Interference:
     """Powers in square microvolts. Those per place leave out what the electrodes have in common."""
 
     mains: Floats
+    beside_mains: Floats
+    """The mean of the other tones. Hum stands far above it, and noise does not."""
     mains_hz: int
     """The frequency of the greatest of `mains`."""
     movement: Floats
@@ -36,8 +38,8 @@ def _basis(n: int, rate_hz: float) -> Floats:
     """Samples x terms: the cosine and sine of each tone, then slow waves. A term's square is a power."""
     t = (np.arange(n) + 0.5) / n
     duration_s = n / rate_hz
-    slow = np.cos(np.pi * np.outer(t, np.arange(TREND_TERMS, 2 * MOVEMENT_HZ * duration_s)))
-    smooth = np.linalg.qr(np.column_stack([np.vander(t, TREND_TERMS), slow]))[0]
+    slow = np.cos(np.pi * np.outer(t, np.arange(TREND_TERMS + 1, 2 * MOVEMENT_HZ * duration_s)))
+    smooth = np.linalg.qr(np.column_stack([np.vander(t, TREND_TERMS + 1, increasing=True), slow]))[0]
     window = np.sin(np.pi * t) ** 2
     tones = window[:, None] * np.exp(2j * np.pi * duration_s * np.outer(t, TONES_HZ))
     waves = tones.view(np.float64) * np.sqrt(2) / window.sum()
@@ -55,6 +57,7 @@ def measure_interference(raw: Floats, rate_hz: float, sound: Mask) -> Interferen
     worst = tones[sound].max(axis=0)
     return Interference(
         mains=np.maximum(tones[:, 1], tones[:, 3]),
+        beside_mains=(tones[:, 0] + tones[:, 2] + tones[:, 4]) / 3,
         mains_hz=50 if worst[1] > worst[3] else 60,
         movement=own[:, 2 * len(TONES_HZ) :].sum(axis=1),
         common_mains=float(_tone_powers(np.square(common))[1::2].max()),
@@ -65,6 +68,13 @@ def measure_interference(raw: Floats, rate_hz: float, sound: Mask) -> Interferen
 def _tone_powers(squares: Floats) -> Floats:
     n = 2 * len(TONES_HZ)
     return squares[..., :n:2] + squares[..., 1:n:2]
+
+
+def line_hz(spectrum: Floats) -> int | None:
+    """The mains frequency that stands above the tones on either side of it, if one does."""
+    line = 1 if spectrum[1] > spectrum[3] else 3
+    below, level, above = spectrum[line - 1 : line + 2]
+    return TONES_HZ[line] if level > LINE_CONTRAST * (below + above) / 2 else None
 
 
 class MainsDetector:
@@ -81,9 +91,7 @@ class MainsDetector:
         # Each frame counts alike, so that a contraction does not drown the rest before it.
         self._spectrum = LINE_MEMORY * self._spectrum + spectrum / (spectrum.sum() + 1e-30)
         self._frames += 1
-        line = 1 if self._spectrum[1] > self._spectrum[3] else 3
-        below, level, above = self._spectrum[line - 1 : line + 2]
-        if self._frames >= LINE_FRAMES and level > LINE_CONTRAST * (below + above) / 2:
-            self.mains_hz = TONES_HZ[line]
+        if self._frames >= LINE_FRAMES and (found_hz := line_hz(self._spectrum)):
+            self.mains_hz = found_hz
         elif humming and self.mains_hz is None:
             self.mains_hz = interference.mains_hz

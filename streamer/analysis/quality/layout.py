@@ -16,13 +16,13 @@ class Layout:
     """Arrays over places have one entry more than the grid: `nowhere`, which stands for beyond its edge."""
 
     def __init__(self, grid: Grid) -> None:
+        self.n_rows, self.ied_mm = grid.n_rows, grid.ied_mm
         self.nowhere = grid.channels.size
         self.places = np.arange(self.nowhere).reshape(grid.channels.shape)
         """As columns x rows."""
         padded = np.pad(self.places, 1, constant_values=self.nowhere)
         sides = [padded[1:-1, :-2], padded[1:-1, 2:], padded[:-2, 1:-1], padded[2:, 1:-1]]
         self.before, self.after, self.left, self.right = (np.append(side, self.nowhere) for side in sides)
-        self.n_rows = grid.n_rows
         self.own = np.arange(self.nowhere + 1)
         self.adjacent = np.stack([self.before, self.after, self.left, self.right])
         """As sides x places."""

@@ -22,7 +22,7 @@ GRID_FRAMES = 3
 """A problem of the whole grid takes a frame longer to raise, since it may end all estimates."""
 REFUSALS = ("wrong_map", "across_fibres")
 REST_FRAMES = (3, 24)
-"""The level at rest is the least of between this few and this many of the latest frames of rest."""
+"""The level at rest is the lower quartile of the latest frames of rest: at least and at most so many."""
 LOW_SNR_DB = 6.0
 
 
@@ -123,9 +123,7 @@ class QualityMonitor:
         self._flag_electrodes(verdicts.electrodes)
         self._flag_grid(verdicts.grid)
         if verdicts.interference is not None:
-            humming = any(
-                self._electrodes.raised.get(p) == "mains" == v for p, v in verdicts.electrodes.items()
-            )
+            humming = "mains" in self._electrodes.raised.values() and "mains" in verdicts.electrodes.values()
             self._mains.observe(verdicts.interference, humming)
         if self._electrodes.raised or self._grid_flags.raised or any(self._shown):
             self._publish()
@@ -136,7 +134,8 @@ class QualityMonitor:
             if resting:
                 self._rest_powers.append(power)
             if len(self._rest_powers) >= REST_FRAMES[0]:
-                self._snr_db = round(10 * math.log10(power / min(self._rest_powers)), 1)
+                rest_power = sorted(self._rest_powers)[len(self._rest_powers) // 4]
+                self._snr_db = round(10 * math.log10(power / rest_power), 1)
 
     def _flag_electrodes(self, verdicts: dict[int, str]) -> None:
         if self.bad.all() and len(verdicts) < self._used.sum() / 2:

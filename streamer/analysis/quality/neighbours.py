@@ -11,6 +11,7 @@ import numpy as np
 from streamer.analysis.quality.layout import Floats, Layout, Mask, Places, typical
 
 FAINT_POWER = 0.05**2
+LOUD_POWER = 2.0**2
 OUTLIER_RATIO = 6.0
 UNLIKE_CORRELATION = 0.3
 ALIKE_CORRELATION = 0.6
@@ -78,7 +79,7 @@ def outliers(adjacent: Floats, layout: Layout, least_power: float, leniency: Flo
     return _witnessed(suspect, adjacent, layout)
 
 
-def unlike(band: Similarity, layout: Layout, least_power: float, leniency: Floats) -> Mask:
+def uncorrelated(band: Similarity, layout: Layout, least_power: float, leniency: Floats) -> Mask:
     """Electrodes that correlate with no neighbour, where their peers do. Wide spacings give no such case."""
     others = band.power[layout.adjacent]
     with np.errstate(invalid="ignore", divide="ignore"):
@@ -88,6 +89,12 @@ def unlike(band: Similarity, layout: Layout, least_power: float, leniency: Float
     best[band.power == np.inf] = np.inf
     usual = np.minimum(_usual(best, layout), typical(best))
     return _witnessed(suspect & (usual > ALIKE_CORRELATION), band.adjacent, layout)
+
+
+def noise_like(whole: Similarity, fast: Floats, layout: Layout) -> Mask:
+    """Whether what sets an electrode apart is noise, white or loud, rather than EMG from somewhere else."""
+    white: Mask = fast.min(axis=0) > WHITENESS[0] * whole.adjacent.min(axis=0)
+    return white | (whole.power > LOUD_POWER * _usual(whole.power, layout))
 
 
 def _witnessed(suspect: Mask, adjacent: Floats, layout: Layout) -> Mask:
