@@ -33,6 +33,11 @@ class Dialect:
 
     def value(self, cell: str) -> float | None:
         """The number in a cell: NaN if it is missing, and None if the cell holds anything else."""
+        if "_" not in cell and (self.decimal == "." or "." not in cell):
+            try:
+                return float(cell.replace(self.decimal, "."))
+            except ValueError:
+                pass  # not a plain number; the rest is much slower
         if is_missing(cell):
             return float("nan")
         cell = cell.translate(_SIGNS)
@@ -67,6 +72,11 @@ def detect_dialect(lines: Sequence[str]) -> Dialect:
         rows = [[cell for cell in _split(line, delimiter)[:50] if cell] for line in lines[-20:]]
         return sum(sum(map(is_number, row)) / len(row) for row in rows if len(row) > 1)
 
+    tail = "".join(lines[-100:][1:])
+    if "-" in tail and re.fullmatch(
+        r"(-?\d+(,\d+)?(\n|$))+", tail
+    ):  # one channel: a second would have signs too
+        return Dialect(";", ",")
     delimiter = max(_DELIMITERS, key=purity)
     rows = [_split(line, delimiter)[:200] for line in lines]
     return Dialect(delimiter, _decimal_mark([row for row in rows if is_data(row)], delimiter))

@@ -55,7 +55,7 @@ def _flat(name: str, value: Any) -> Iterator[tuple[str, Page]]:
 def _check(file: BinaryIO, size: int) -> None:
     """SciPy trusts the tags of a file, and a wrong one can crash the whole process."""
     header = read_exactly(file, 128, "its header")
-    if header.startswith(b"MATLAB 7.3"):
+    if header[124:] in (b"\0\2IM", b"\2\0MI"):
         raise InputError("it is a version 7.3 MAT-file, which we do not read; in MATLAB, save it with '-v7'")
     order = {b"IM": "<", b"MI": ">"}.get(header[126:])
     if order is None:

@@ -60,7 +60,7 @@ class GridSettings(Settings):
 
 
 def check_columns(columns: Columns) -> None:
-    """Refuse a map that is ragged, oversized, has under two electrodes or uses a channel twice."""
+    """Refuse a map that is ragged, oversized, is empty or uses a channel twice."""
     lengths = sorted({len(column) for column in columns})
     if len(lengths) > 1:
         raise InputError(
@@ -71,8 +71,8 @@ def check_columns(columns: Columns) -> None:
     uses = Counter(channel for column in columns for channel in column if channel)
     if repeated := [channel for channel, count in uses.items() if count > 1]:
         raise InputError(f"channel {repeated[0]} is used twice")
-    if len(uses) < 2:
-        raise InputError("a grid needs at least 2 electrodes")
+    if not uses:
+        raise InputError("a grid needs at least one channel")
 
 
 def grid_from_argument(text: str) -> GridSettings:

@@ -162,8 +162,8 @@ def test_grids_that_do_not_fit_are_refused(entries, hints, cause):
     [
         ({"columns": [[1, 2, 3], [4, 5]]}, "write 0 where there is no electrode"),
         ({"columns": [[1, 2], [2, 3]]}, "channel 2 is used twice"),
-        ({"columns": [[1, 0]]}, "at least 2 electrodes"),
-        ({"columns": []}, "at least 2 electrodes"),
+        ({"columns": [[0, 0]]}, "at least one channel"),
+        ({"columns": []}, "at least one channel"),
         ({"columns": [[1, 2]], "model": "GR08MM1305"}, "not both"),
         ({"first_channel": 1, "channels": [1]}, "not both"),
         ({"model": "GR8MM1305"}, "did you mean GR0"),
@@ -182,6 +182,7 @@ def test_wrong_entries(entry, cause):
         ("8-8-L@8,75mm", {"model": "8-8-L", "ied_mm": 8.75}),
         ("3 x 2 @ 5 mm", {"columns": [[1, 2, 3], [4, 5, 6]], "ied_mm": 5}),
         ("14,13,9@2.5", {"columns": [[14, 13, 9]], "ied_mm": 2.5}),
+        ("1x1@25mm", {"columns": [[1]], "ied_mm": 25}),
         ("@4mm", {"ied_mm": 4}),
         ("4mm", {"ied_mm": 4}),
     ],

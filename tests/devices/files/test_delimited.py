@@ -104,6 +104,12 @@ def test_only_columns_in_volts_are_emg_beside_others_of_that_name(tmp_path):
         load(path)
 
 
+@pytest.mark.parametrize("mark", ".,")
+def test_a_single_channel(tmp_path, mark):
+    text = "EMG (uV)\n" + "".join(f"{value:g}\n" for value in SAMPLES[:, 0]).replace(".", mark)
+    assert np.array_equal(load(saved(tmp_path, text), rate_hz=2048).samples, SAMPLES[:, :1])
+
+
 def test_a_row_for_each_channel(tmp_path):
     np.savetxt(tmp_path / "a.txt", counts(1500, 3).T)
     assert np.array_equal(load(tmp_path / "a.txt", rate_hz=2048, unit="uV").samples, counts(1500, 3))

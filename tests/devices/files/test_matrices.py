@@ -3,6 +3,7 @@ import pytest
 from scipy.io import savemat
 
 from devices import Gap, InputError
+from devices.files import table
 from streamer.analysis.grids import resolve_grids
 from tests.support.files import counts, load
 
@@ -11,8 +12,11 @@ GIVEN = {"rate_hz": 2048, "unit": "mV"}
 
 
 @pytest.mark.parametrize("dtype", ["<i2", ">i4", "<f4", ">f8"])
-@pytest.mark.parametrize("turn", [np.asarray, np.transpose, np.asfortranarray, lambda x: x[None]])
-def test_npy_of_any_type_and_orientation(tmp_path, dtype, turn):
+@pytest.mark.parametrize(
+    "turn", [np.asarray, np.transpose, np.asfortranarray, lambda x: x.T.copy(), lambda x: x[None]]
+)
+def test_npy_of_any_type_and_orientation(tmp_path, monkeypatch, dtype, turn):
+    monkeypatch.setattr(table, "VALUES_PER_PAGE", 500)
     np.save(tmp_path / "a.npy", turn(SAMPLES.astype(dtype)))
     contents = load(tmp_path / "a.npy", **GIVEN)
     assert np.array_equal(contents.samples, SAMPLES * 1000)
@@ -75,7 +79,9 @@ def test_a_stated_rate_may_be_refined_but_not_contradicted(tmp_path):
 
 
 def test_version_7_3_is_named(tmp_path):
-    (path := tmp_path / "a.mat").write_bytes(b"MATLAB 7.3 MAT-file".ljust(512) + b"\x89HDF")
+    (path := tmp_path / "a.mat").write_bytes(
+        b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM" + bytes(384) + b"\x89HDF"
+    )
     with pytest.raises(InputError, match=r"version 7\.3.*-v7"):
         load(path)
 
