@@ -1,9 +1,13 @@
 """Threshold events: conduction velocity has fallen, the force is off target, an electrode is lost."""
 
+import math
+
 from streamer.messages import Estimate, Event, Quality
 
 OFF_TARGET_S = 0.5
 """How long the force has to be out of the band, or back in it, before that is announced."""
+MENDED_S = 10.0
+"""An electrode must have been good for this long before losing it is news again."""
 LEAST_FIT_S = 5.0
 """A line through less than this is too easily tilted by the start of the contraction."""
 
@@ -40,12 +44,16 @@ class ElectrodeWatch:
     """Announces electrodes as they go bad. Those that a user excludes are no news."""
 
     def __init__(self) -> None:
-        self._bad: dict[str, set[int]] = {}
+        self._last_bad_s: dict[int, float] = {}
 
     def see(self, quality: Quality) -> list[Event]:
-        known = self._bad.get(quality.grid, set())
-        self._bad[quality.grid] = {bad.channel for bad in quality.bad_channels}
-        lost = [b for b in quality.bad_channels if b.channel not in known and b.problem != "excluded"]
+        lost = [
+            bad
+            for bad in quality.bad_channels
+            if bad.problem != "excluded"
+            and quality.t_s - self._last_bad_s.get(bad.channel, -math.inf) > MENDED_S
+        ]
+        self._last_bad_s.update((bad.channel, quality.t_s) for bad in quality.bad_channels)
         if not lost:
             return []
         first = lost[0]

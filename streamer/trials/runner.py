@@ -9,7 +9,7 @@ from pydantic import JsonValue
 from devices.errors import InputError
 from devices.stream import Block, Item, StreamInfo
 from streamer.messages import Estimate, Event, Message, Quality
-from streamer.messages.trial import StepName, Trial
+from streamer.messages.trial import Trial
 from streamer.trials.alerts import ElectrodeWatch, FatigueWatch, TargetWatch
 from streamer.trials.commands import (
     Command,
@@ -134,7 +134,7 @@ class TrialRunner:
     def _perform(self, start: Start) -> Script[None]:
         """A step, its tail, and the rest that follows a hold."""
         scene, step = self._scene, start.step
-        self._announce(step)
+        self._announce(start)
         try:
             outcome = yield from STEPS[step](scene)
         except Interrupted as interruption:
@@ -152,9 +152,9 @@ class TrialRunner:
                 yield from wait(scene, "rest", scene.settings.rest_s)
             self._in_use = False
 
-    def _announce(self, step: StepName) -> None:
+    def _announce(self, start: Start) -> None:
         """The event holds all that a report needs to know of the protocol."""
-        meter, settings = self._meter, self.settings
+        meter, settings, step = self._meter, self.settings, start.step
         force: JsonValue = {
             "channel": meter.channel,
             "unit": meter.unit,
@@ -163,7 +163,8 @@ class TrialRunner:
             "mvc": meter.mvc,
         }
         text = {"baseline": "Baseline", "mvc": "MVC", "hold": f"Hold at {settings.target_pct:g} % MVC"}[step]
-        self._say("trial_start", f"{text} started.", step=step, protocol=settings.model_dump(), force=force)
+        data = {"step": step, "recorded": start.record, "protocol": settings.model_dump(), "force": force}
+        self._say("trial_start", f"{text} started.", **data)
 
     def _see(self, message: Message) -> None:
         if isinstance(message, Estimate):

@@ -8,6 +8,8 @@ from streamer.messages import Estimate, Event, Message, Trial
 STEP_S = 0.25
 SPAN_S = 20 * 60
 MOST_EVENTS = 200
+RESTING = ("rest", "warming_up")
+"""Then the spectrum is that of the noise."""
 
 
 class _Series:
@@ -39,8 +41,8 @@ class History:
 
     def add(self, message: Message, text: str) -> None:
         if isinstance(message, Estimate):
-            series = self._grids[message.grid]
-            series.add(message.t_s, message.cv_m_s, message.cv_sd_m_s, message.mnf_hz)
+            mnf_hz = None if message.reason in RESTING else message.mnf_hz
+            self._grids[message.grid].add(message.t_s, message.cv_m_s, message.cv_sd_m_s, mnf_hz)
         elif isinstance(message, Trial):
             self.trial = message
             self._force.add(message.t_s, message.force, message.force_pct, message.target_pct)

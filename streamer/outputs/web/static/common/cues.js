@@ -8,7 +8,7 @@ const CUES = {
   recover: "Relax and recover",
   reach: "Go to the target",
   ramp_up: "Follow the ramp up",
-  hold: "Hold",
+  hold: "Hold steady",
   ramp_down: "Follow the ramp down",
   relax: "Done. Relax",
   rest: "Rest",

@@ -26,6 +26,8 @@ function refuse(title, text, other) {
 
 // Resolves to the answer, or to null after a refusal. Commands arrive in the order in which they were given.
 export function command(route, body, failureTitle, other) {
-  queue = queue.then(() => post(route, body)).catch((error) => refuse(failureTitle, error.message, other) ?? null);
+  queue = queue
+    .then(() => post(route, body))
+    .catch((error) => refuse(failureTitle, error.message, other) ?? null);
   return queue;
 }

@@ -56,16 +56,31 @@ function drawFits(plot) {
 function drawMarkers(plot) {
   const { min, max } = plot.scales.y;
   for (const { t_s } of past.events.filter(({ event }) => event === "marker")) {
-    stroke(plot, [[t_s, min], [t_s, max]], "soft", 1, [4, 4]);
+    stroke(
+      plot,
+      [
+        [t_s, min],
+        [t_s, max],
+      ],
+      "soft",
+      1,
+      [4, 4],
+    );
   }
 }
 
 // A line with a band: the data are time, the band's top, its bottom, and the line.
-function chart(id, { line, band, limits, times, draw = [] }) {
+function chart(id, { line, band, bandSetsRange = false, limits, times, draw = [] }) {
   const rem = parseFloat(getComputedStyle(document.documentElement).fontSize);
   const font = `${Math.round(0.86 * rem)}px ${getComputedStyle(document.body).fontFamily}`;
-  const axis = { font, stroke: colour("soft"), grid: { stroke: "#edf0f4", width: 1 }, ticks: { show: false }, gap: 4 };
-  const edge = { stroke: "transparent", points: { show: false } };
+  const axis = {
+    font,
+    stroke: colour("soft"),
+    grid: { stroke: "#edf0f4", width: 1 },
+    ticks: { show: false },
+    gap: 6,
+  };
+  const edge = { auto: bandSetsRange, stroke: "transparent", points: { show: false } };
   const options = {
     width: 1,
     height: 1,
@@ -76,7 +91,7 @@ function chart(id, { line, band, limits, times, draw = [] }) {
     axes: [
       {
         ...axis,
-        size: times ? 1.5 * rem : 0,
+        size: times ? 1.6 * rem : 0,
         space: 70,
         incrs: [5, 10, 15, 30, 60, 120, 300, 600],
         values: (plot, ticks) => ticks.map((seconds) => (times ? clock(seconds) : "")),
@@ -92,12 +107,24 @@ function chart(id, { line, band, limits, times, draw = [] }) {
   return plot;
 }
 
-const velocity = chart("chart-cv", { line: "blue", band: "blue-wash", limits: roomy(0.8, 0.1, [3, 5]), draw: [drawFits] });
-const force = chart("chart-force", { line: "ink", band: "green-wash", limits: forceRange });
+const velocity = chart("chart-cv", {
+  line: "blue",
+  band: "blue-wash",
+  limits: roomy(0.8, 0.2, [3, 5]),
+  draw: [drawFits],
+});
+const force = chart("chart-force", {
+  line: "ink",
+  band: "green-wash",
+  bandSetsRange: true,
+  limits: forceRange,
+});
 const frequency = chart("chart-mnf", { line: "purple", limits: roomy(30, 10, [50, 150]), times: true });
 
 function around(middles, halfWidth) {
-  return [1, -1].map((side) => middles.map((middle, n) => (middle === null ? null : middle + side * halfWidth(n))));
+  return [1, -1].map((side) =>
+    middles.map((middle, n) => (middle === null ? null : middle + side * halfWidth(n))),
+  );
 }
 
 function drawForce() {
@@ -116,7 +143,9 @@ export function drawCharts(grid) {
   const start = Math.max(0, Math.min(past.now - chosenSpan, holdStart ?? Infinity));
   range = [start, Math.max(past.now, FIRST_SPAN_S)];
 
-  const ended = past.events.filter(({ event, grid: name }) => event === "contraction_end" && name === grid?.name);
+  const ended = past.events.filter(
+    ({ event, grid: name }) => event === "contraction_end" && name === grid?.name,
+  );
   const present = live("estimate", grid?.name)?.fatigue;
   fits = [...ended.map(({ data }) => data), present].filter((fit) => fit?.initial_cv_m_s);
 

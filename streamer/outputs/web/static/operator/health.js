@@ -16,7 +16,9 @@ function sourceChip({ rate_hz, channels, lost_samples, detail }) {
 function recordingChip({ active, path, duration_s, remaining_s, alarm_text }) {
   const room = remaining_s == null ? "" : `Room for ${(remaining_s / 3600).toFixed(1)} h more`;
   if (alarm_text) return ["bad", "Recording problem", alarm_text];
-  return active ? ["recording", `${clock(duration_s)} · ${fileName(path)}`, room] : ["", "Not recording", room];
+  return active
+    ? ["recording", `${clock(duration_s)} · ${fileName(path)}`, room]
+    : ["", "Not recording", room];
 }
 
 function outputChip({ name, address, ok, detail, dropped }) {
@@ -47,12 +49,16 @@ export function drawHealth() {
   setText($("rig"), state.setup?.rig ?? "");
   const [health, alarming] = [chips(), alarms()];
   if (changed($("health"), health)) {
-    $("health").replaceChildren(...health.map(([kind, text, title]) => html("li", { class: kind, title }, text)));
+    $("health").replaceChildren(
+      ...health.map(([kind, text, title]) => html("li", { class: kind, title }, text)),
+    );
   }
   if (changed($("alarms"), alarming)) {
     $("alarms").replaceChildren();
     for (const [title, text] of alarming) {
-      $("alarms").appendChild(html("li")).append(html("b", {}, title), html("span", {}, text));
+      $("alarms")
+        .appendChild(html("li"))
+        .append(html("b", {}, title), html("span", {}, text));
     }
   }
 }

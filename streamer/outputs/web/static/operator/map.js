@@ -9,9 +9,16 @@ import { view } from "./grids.js";
 export const TOP = 22;
 const LEFT = 20;
 const LARGEST_CELL = 56;
+const MOST_STRETCH = 1.35;
 const LEAST_SCALE_UV = 50;
 const SCALE_DECAY = 0.997;
-const RAMP = [[237, 244, 250], [158, 202, 225], [66, 146, 198], [8, 81, 156], [8, 40, 90]];
+const RAMP = [
+  [237, 244, 250],
+  [158, 202, 225],
+  [66, 146, 198],
+  [8, 81, 156],
+  [8, 40, 90],
+];
 
 let parts = null;
 let scale = LEAST_SCALE_UV;
@@ -26,9 +33,13 @@ function shade(share) {
 
 function toggle(channel) {
   const before = state.setup.excluded;
-  const channels = before.includes(channel) ? before.filter((other) => other !== channel) : [...before, channel];
+  const channels = before.includes(channel)
+    ? before.filter((other) => other !== channel)
+    : [...before, channel];
   state.setup.excluded = channels;
-  command("exclude", { channels }, "The electrode was not changed").then((ok) => ok || (state.setup.excluded = before));
+  command("exclude", { channels }, "The electrode was not changed").then(
+    (ok) => ok || (state.setup.excluded = before),
+  );
 }
 
 function button(attributes, action) {
@@ -40,11 +51,14 @@ function button(attributes, action) {
   return node;
 }
 
-function electrode(channel, x, y, cell) {
-  const [half, arm] = [cell * 0.46, cell * 0.2];
-  const node = button({ class: "electrode", "data-channel": channel, transform: `translate(${x} ${y})` }, () => toggle(channel));
+function electrode(channel, x, y, cell, pitch) {
+  const [width, height, arm] = [0.92 * cell, pitch - 0.08 * cell, 0.2 * Math.min(cell, pitch)];
+  const node = button(
+    { class: "electrode", "data-channel": channel, transform: `translate(${x} ${y})` },
+    () => toggle(channel),
+  );
   node.append(
-    svg("rect", { x: -half, y: -half, width: 2 * half, height: 2 * half, rx: cell * 0.16 }),
+    svg("rect", { x: -width / 2, y: -height / 2, width, height, rx: cell * 0.16 }),
     svg("path", { d: `M${-arm} ${-arm}L${arm} ${arm}M${arm} ${-arm}L${-arm} ${arm}` }),
     svg("title"),
   );
@@ -55,8 +69,10 @@ function electrode(channel, x, y, cell) {
 function build({ columns }, width, height) {
   const [nColumns, nRows] = [columns.length, columns[0].length];
   const cell = Math.max(1, Math.min((width - LEFT) / nColumns, (height - TOP) / nRows, LARGEST_CELL));
+  // Rows stretch a little to fill the height, which lines them up with the traces.
+  const pitch = Math.max(1, Math.min((height - TOP) / nRows, MOST_STRETCH * cell));
   const left = (width + LEFT - cell * nColumns) / 2;
-  const [x, y] = [(column) => left + (column - 0.5) * cell, (row) => TOP + (row - 0.5) * cell];
+  const [x, y] = [(column) => left + (column - 0.5) * cell, (row) => TOP + (row - 0.5) * pitch];
   const every = Math.ceil(13 / cell);
   const rows = columns[0].map((_, n) => svg("text", { x: left - 11, y: y(n + 1) }, n % every ? "" : n + 1));
   const heads = columns.map((_, n) => {
@@ -69,10 +85,22 @@ function build({ columns }, width, height) {
     return head;
   });
   const electrodes = columns.flatMap((channels, c) =>
-    channels.flatMap((channel, r) => (channel ? { channel, c, r, node: electrode(channel, x(c + 1), y(r + 1), cell) } : [])),
+    channels.flatMap((channel, r) =>
+      channel ? { channel, c, r, node: electrode(channel, x(c + 1), y(r + 1), cell, pitch) } : [],
+    ),
   );
-  const [fibreHalo, fibre, halo, iz] = ["halo", "fibre", "halo", "iz"].map((kind) => svg("path", { class: `overlay ${kind}` }));
-  $("map").replaceChildren(...rows, ...heads, ...electrodes.map(({ node }) => node), fibreHalo, fibre, halo, iz);
+  const [fibreHalo, fibre, halo, iz] = ["halo", "fibre", "halo", "iz"].map((kind) =>
+    svg("path", { class: `overlay ${kind}` }),
+  );
+  $("map").replaceChildren(
+    ...rows,
+    ...heads,
+    ...electrodes.map(({ node }) => node),
+    fibreHalo,
+    fibre,
+    halo,
+    iz,
+  );
   return { x, y, nColumns, nRows, heads, electrodes, fibre: [fibreHalo, fibre], iz: [halo, iz] };
 }
 
@@ -90,7 +118,10 @@ function paint(grid, signals) {
     if (problem) node.dataset.problem = problem;
     else delete node.dataset.problem;
     node.firstChild.setAttribute("fill", signals ? shade(amplitude(place) / scale) : "#dde3ea");
-    setText(node.lastChild, `Row ${r + 1}, column ${c + 1}, channel ${channel}${problem ? `: ${words(problem)}` : ""}`);
+    setText(
+      node.lastChild,
+      `Row ${r + 1}, column ${c + 1}, channel ${channel}${problem ? `: ${words(problem)}` : ""}`,
+    );
   }
   parts.heads.forEach((head, n) => head.classList.toggle("chosen", n === signals?.column));
 }
@@ -105,7 +136,8 @@ function fibrePath(degrees) {
   const { x, y, nColumns, nRows } = parts;
   const [across, along] = [Math.sin, Math.cos].map((f) => f((degrees * Math.PI) / 180));
   const reach = Math.min((nRows - 1) / 2 / along, nColumns / 2 / Math.abs(across));
-  const end = (side) => `${x((nColumns + 1) / 2 + side * reach * across)} ${y((nRows + 1) / 2 + side * reach * along)}`;
+  const end = (side) =>
+    `${x((nColumns + 1) / 2 + side * reach * across)} ${y((nRows + 1) / 2 + side * reach * along)}`;
   return `M${end(-1)}L${end(1)}`;
 }
 
@@ -113,7 +145,10 @@ function overlay(estimate) {
   const { iz_row, iz_rows = [], angle_deg } = estimate?.valid ? estimate : {};
   for (const path of parts.iz) path.setAttribute("d", izPath(iz_rows));
   for (const path of parts.fibre) path.setAttribute("d", angle_deg == null ? "" : fibrePath(angle_deg));
-  setText($("iz"), iz_row != null ? `Row ${fixed(iz_row, 1)}` : estimate?.valid ? "Not under the grid" : NONE);
+  setText(
+    $("iz"),
+    iz_row != null ? `Row ${fixed(iz_row, 1)}` : estimate?.valid ? "Not under the grid" : NONE,
+  );
   setText($("angle"), angle_deg == null ? NONE : `${fixed(angle_deg)}°`);
 }
 

@@ -27,7 +27,10 @@ class Series {
   }
 
   since(start) {
-    const first = Math.max(0, this.t.findLastIndex((time) => time < start));
+    const first = Math.max(
+      0,
+      this.t.findLastIndex((time) => time < start),
+    );
     return [this.t, ...this.columns].map((column) => column.slice(first));
   }
 }
@@ -39,6 +42,10 @@ export function gridSeries(name) {
   if (!past.grids.has(name)) past.grids.set(name, new Series());
   return past.grids.get(name);
 }
+
+// At rest the spectrum is that of the noise.
+export const meanFrequency = ({ reason, mnf_hz }) =>
+  ["rest", "warming_up"].includes(reason) ? null : mnf_hz;
 
 function addEvent(event) {
   if (event.event === "trial_phase" || past.events.some(({ seq }) => seq === event.seq)) return;
@@ -60,7 +67,7 @@ export function keep(frame) {
   if (frame.type === "event") addEvent(frame);
   if (frame.type === "trial") past.force.add([frame.t_s, frame.force, frame.force_pct, frame.target_pct]);
   if (frame.type === "estimate") {
-    gridSeries(frame.grid).add([frame.t_s, frame.cv_m_s, frame.cv_sd_m_s, frame.mnf_hz]);
+    gridSeries(frame.grid).add([frame.t_s, frame.cv_m_s, frame.cv_sd_m_s, meanFrequency(frame)]);
     past.now = frame.t_s;
   }
 }

@@ -50,7 +50,9 @@ export function drawProtocol() {
     if (protocol && changed(field, protocol[field.name])) show(field);
   }
   for (const { button, values } of presets) {
-    const matches = values.ramp_s ? protocol?.ramp_s > 0 : !protocol?.ramp_s && protocol?.target_pct === values.target_pct;
+    const matches = values.ramp_s
+      ? protocol?.ramp_s > 0
+      : !protocol?.ramp_s && protocol?.target_pct === values.target_pct;
     button.disabled = disabled;
     button.ariaPressed = matches;
   }

@@ -8,7 +8,12 @@ function findings(grid, quality) {
   if (!quality) return [["", "Not live."]];
   if (quality.advice.length) return quality.advice.map(({ text }) => ["warning", text]);
   const total = grid.columns.flat().filter(Boolean).length;
-  return [["good", `✓ No problems found. ${total - quality.bad_channels.length} of ${total} electrodes are in use.`]];
+  return [
+    [
+      "good",
+      `✓ No problems found. ${total - quality.bad_channels.length} of ${total} electrodes are in use.`,
+    ],
+  ];
 }
 
 export function drawQuality(grid) {

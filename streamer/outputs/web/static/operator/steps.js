@@ -30,7 +30,9 @@ function result(step, protocol) {
 function describe(trial, protocol) {
   const [baseline, mvc, hold] = Object.keys(NAMES).map((step) => result(step, protocol));
   const failure = (end) => (end && end.data.reason !== "done" ? `${end.text} ` : "");
-  const peaks = trial.peaks.length ? `Efforts: ${trial.peaks.map((peak) => amount(peak)).join(", ")}. ` : "";
+  const peaks = trial.peaks.length
+    ? `Efforts: ${trial.peaks.map((peak) => amount(peak, Math.max(...trial.peaks))).join(", ")}. `
+    : "";
   const known = trial.mvc === null ? "" : `${amount(trial.mvc)} ${unit(trial.force_unit)}`;
   const efforts = `${protocol.efforts} cued ${protocol.efforts > 1 ? "efforts" : "effort"} of ${protocol.effort_s} s.`;
   const end = protocol.hold_s ? `for ${protocol.hold_s} s` : "until task failure";
@@ -40,7 +42,10 @@ function describe(trial, protocol) {
     baseline: {
       ready: true,
       done: baseline?.data.reason === "done" && trial.zeroed,
-      text: (trial.zeroed && baseline?.text) || failure(baseline) || `${protocol.baseline_s} s at rest zero the force.`,
+      text:
+        (trial.zeroed && baseline?.text) ||
+        failure(baseline) ||
+        `${protocol.baseline_s} s at rest zero the force.`,
     },
     mvc: {
       ready: trial.zeroed,
@@ -56,11 +61,11 @@ function describe(trial, protocol) {
 }
 
 // The recording of the last hold, once it is complete.
-function holdRecording(trial) {
-  const { active, path } = state.status.recording;
-  const hold = past.steps.hold;
-  if (hold && trial.step === "hold" && trial.recorded && active) hold.file = fileName(path);
-  return hold?.file && !(active && fileName(path) === hold.file) ? hold.file : null;
+function holdRecording() {
+  const { start, end } = past.steps.hold ?? {};
+  if (!start?.data.recorded || !end) return null;
+  const stopped = past.events.find(({ event, seq }) => event === "recording_stopped" && seq > end.seq);
+  return stopped && past.events.includes(end) ? fileName(stopped.data.path) : null;
 }
 
 function drawCue(trial) {
@@ -89,7 +94,7 @@ export function drawSteps() {
     button.disabled = !(free && ready);
     button.classList.toggle("primary", free && step === next);
     setText(button, done ? "Repeat" : "Start");
-    const file = step === "hold" && text ? holdRecording(trial) : null;
+    const file = step === "hold" && done ? holdRecording() : null;
     if (text && changed(note, [text, file])) {
       note.replaceChildren(html("span", {}, `${text} `), file ? reportLink(file, "Open the report ↗") : "");
     }

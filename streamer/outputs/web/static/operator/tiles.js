@@ -3,12 +3,18 @@
 import { $, setText } from "../common/dom.js";
 import { NONE, amount, fixed, unit, words } from "../common/format.js";
 import { live, liveTrial, state } from "../common/state.js";
+import { meanFrequency } from "./past.js";
 
 const ORDINARY = { warming_up: "Warming up", rest: "The muscle is at rest" };
 const REFUSALS = {
   no_propagation: "No propagation seen",
   out_of_range: "Implausible velocity",
   gap: "Samples were lost",
+  uncertain: "Too noisy to tell",
+  misaligned: "Grid is turned too far",
+  bad_electrodes: "Too many bad electrodes",
+  wrong_map: "The map looks wrong",
+  across_fibres: "Grid is across the fibres",
 };
 
 function show(name, value, note, warning = false) {
@@ -26,7 +32,12 @@ function showVelocity(estimate) {
     const error = cv_sd_m_s == null ? "" : `± ${fixed(1.96 * cv_sd_m_s, 2)} · `;
     return show("cv", fixed(cv_m_s, 2), `${error}${pairs} pairs`);
   }
-  show("cv", NONE, ORDINARY[reason] ?? REFUSALS[reason] ?? `Refused: ${words(reason)}`, !(reason in ORDINARY));
+  show(
+    "cv",
+    NONE,
+    ORDINARY[reason] ?? REFUSALS[reason] ?? `Refused: ${words(reason)}`,
+    !(reason in ORDINARY),
+  );
 }
 
 function showSlope(estimate) {
@@ -47,13 +58,22 @@ function showForce(trial) {
     const side = trial.on_target ? "On" : trial.force_pct < trial.target_pct ? "▼ Below" : "▲ Above";
     return show("force", value, `${side} target of ${fixed(trial.target_pct)}`, !trial.on_target);
   }
-  show("force", value, standIn ? "Stands in for force" : trial.zeroed ? "No target now" : "Not zeroed yet", standIn);
+  show(
+    "force",
+    value,
+    standIn ? "Stands in for force" : trial.zeroed ? "No target now" : "Not zeroed yet",
+    standIn,
+  );
 }
 
 export function drawTiles(grid) {
   const estimate = live("estimate", grid?.name);
   showVelocity(estimate);
   showSlope(estimate);
-  show("mnf", fixed(estimate?.mnf_hz), estimate ? `RMS ${fixed(estimate.rms_uv)} µV` : "Not live");
+  show(
+    "mnf",
+    fixed(estimate && meanFrequency(estimate)),
+    estimate ? `RMS ${fixed(estimate.rms_uv)} µV` : "Not live",
+  );
   showForce(liveTrial());
 }

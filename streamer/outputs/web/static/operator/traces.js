@@ -6,7 +6,7 @@ import { live, state } from "../common/state.js";
 import { TOP } from "./map.js";
 
 const LEAST_STEP_UV = 40;
-const STEP_PER_RMS = 3.2;
+const STEP_PER_RMS = 4.2;
 
 let frozen = false;
 let shown = null;
@@ -34,7 +34,7 @@ export function drawTraces(grid) {
   const signals = live("signals", grid?.name);
   if (frozen || (signals && signals === shown)) return;
   shown = signals;
-  setText($("traces-title"), signals ? `Column ${signals.column + 1}, differentials` : "Differentials");
+  setText($("traces-title"), signals ? `Column ${signals.column + 1}` : "Column");
   if (!signals) {
     setText($("traces-scale"), NONE);
     return $("traces").replaceChildren();
@@ -45,16 +45,22 @@ export function drawTraces(grid) {
   const y = (row) => TOP + (row + 0.5) * pitch;
   const traces = differentials(grid, signals);
   const all = traces.flatMap(({ uv }) => uv);
-  const wanted = Math.max(LEAST_STEP_UV, STEP_PER_RMS * Math.hypot(...all) / Math.sqrt(all.length || 1));
+  const wanted = Math.max(LEAST_STEP_UV, (STEP_PER_RMS * Math.hypot(...all)) / Math.sqrt(all.length || 1));
   step += (wanted - step) * (wanted > 1.5 * step ? 1 : 0.15);
 
   const paths = traces.map(({ row, uv }) => {
-    const points = uv.map((value, n) => `${((n * width) / (uv.length - 1)).toFixed(1)} ${(y(row) - (value / step) * pitch).toFixed(1)}`);
+    const points = uv.map(
+      (value, n) =>
+        `${((n * width) / (uv.length - 1)).toFixed(1)} ${(y(row) - (value / step) * pitch).toFixed(1)}`,
+    );
     return svg("path", { class: "trace", d: `M${points.join("L")}` });
   });
   const iz = live("estimate", grid.name)?.iz_rows[signals.column];
   const zone = iz == null ? [] : [svg("path", { class: "overlay iz", d: `M0 ${y(iz - 1)}H${width}` })];
   $("traces").replaceChildren(...zone, ...paths);
   const milliseconds = (1000 * signals.tenths_uv[0].length) / signals.rate_hz;
-  setText($("traces-scale"), `${fixed(milliseconds)} ms wide · ${Number(step.toPrecision(2))} µV a row`);
+  setText(
+    $("traces-scale"),
+    `Differentials, ${fixed(milliseconds)} ms, ${Number(step.toPrecision(2))} µV a row`,
+  );
 }

@@ -40,7 +40,10 @@ function draw() {
   document.body.classList.toggle("push", trial.phase === "push");
   setText($("cue"), cue(trial));
   // The time of a hold to failure is withheld: knowing it changes how long people last.
-  setText($("time"), trial.remaining_s === null || trial.phase === "relax" ? "" : countdown(trial.remaining_s));
+  setText(
+    $("time"),
+    trial.remaining_s === null || trial.phase === "relax" ? "" : countdown(trial.remaining_s),
+  );
   setText($("verdict"), verdict(trial, protocol));
   $("verdict").classList.toggle("on", !shortfall(trial));
   setText($("note"), trial.force_source === "emg" ? "No force sensor: the line is EMG amplitude" : "");
@@ -63,4 +66,5 @@ connect((frame) => {
 setInterval(refresh, CHECK_MS);
 
 $("tone").onclick = () => ($("tone").ariaPressed = toggleTone());
-$("full").onclick = () => (document.fullscreenElement ? document.exitFullscreen() : document.body.parentElement.requestFullscreen());
+$("full").onclick = () =>
+  document.fullscreenElement ? document.exitFullscreen() : document.body.parentElement.requestFullscreen();

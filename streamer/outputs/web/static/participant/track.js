@@ -24,7 +24,12 @@ export function follow(trial) {
 // The corners of the target from now on, as [seconds ahead, % MVC].
 function targetAhead({ step, phase, remaining_s, target_pct }, protocol) {
   const { target_pct: top, ramp_s, hold_s } = protocol;
-  const legs = [["ready", 0, 0], ["ramp_up", ramp_s, top], ["hold", hold_s ?? AHEAD_S, top], ["ramp_down", ramp_s, 0]];
+  const legs = [
+    ["ready", 0, 0],
+    ["ramp_up", ramp_s, top],
+    ["hold", hold_s ?? AHEAD_S, top],
+    ["ramp_down", ramp_s, 0],
+  ];
   const now = legs.findIndex(([name]) => name === (phase === "reach" ? "hold" : phase));
   if (step !== "hold" || now < 0) return [];
   let time = 0;
@@ -53,24 +58,38 @@ function label(text, x, y, fillStyle, size) {
 }
 
 export function drawTrack(trial, protocol) {
-  const [width, height] = [canvas.clientWidth, canvas.clientHeight].map((n) => Math.round(n * devicePixelRatio));
+  const [width, height] = [canvas.clientWidth, canvas.clientHeight].map((n) =>
+    Math.round(n * devicePixelRatio),
+  );
   if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
   pen.clearRect(0, 0, width, height);
 
   // Until the MVC is known there is no scale, and the sensor's sign may still be the wrong way round.
   const isShare = trial.force_pct !== null;
-  const value = (each) => (isShare ? each.force_pct : each.force === null ? null : trial.zeroed * Math.abs(each.force));
+  const value = (each) =>
+    isShare ? each.force_pct : each.force === null ? null : trial.zeroed * Math.abs(each.force);
   const aim = protocol.target_pct + protocol.tolerance_pct;
   const top = !isShare ? 1.25 * strongest || 1 : trial.step === "hold" ? 1.35 * aim : 120;
   const x = (seconds) => (width * (seconds + BEHIND_S)) / (BEHIND_S + AHEAD_S);
   const y = (force) => height * Math.min(0.98, Math.max(0.02, (1 - FLOOR) * (1 - force / top)));
   const em = height / 14;
 
-  line([[0, y(0)], [width, y(0)]], "#33455a", em / 14);
-  const behind = tail.filter(({ target_pct }) => target_pct !== null).map((each) => [each.t_s - trial.t_s, each.target_pct]);
+  line(
+    [
+      [0, y(0)],
+      [width, y(0)],
+    ],
+    "#33455a",
+    em / 14,
+  );
+  const behind = tail
+    .filter(({ target_pct }) => target_pct !== null)
+    .map((each) => [each.t_s - trial.t_s, each.target_pct]);
   const target = trial.step === "hold" ? [...behind, ...targetAhead(trial, protocol)] : [];
   if (target.length) {
-    const [upper, lower] = [1, -1].map((side) => target.map(([t, share]) => [x(t), y(share + side * trial.tolerance_pct)]));
+    const [upper, lower] = [1, -1].map((side) =>
+      target.map(([t, share]) => [x(t), y(share + side * trial.tolerance_pct)]),
+    );
     trace([...upper, ...[...lower].reverse()]);
     Object.assign(pen, { fillStyle: WASH }).fill();
     for (const edge of [upper, lower]) line(edge, BLUE, em / 9);
@@ -78,12 +97,23 @@ export function drawTrack(trial, protocol) {
   }
   if (trial.step === "mvc" && trial.peaks.length) {
     const best = Math.max(...trial.peaks.map(Math.abs)) * (isShare ? 100 / trial.mvc : 1);
-    line([[0, y(best)], [width, y(best)]], SOFT, em / 9);
+    line(
+      [
+        [0, y(best)],
+        [width, y(best)],
+      ],
+      SOFT,
+      em / 9,
+    );
     label("Your best", width - em / 2, y(best) - em / 4, SOFT, 1.2 * em);
   }
   if (value(trial) === null) return;
   const known = tail.filter((each) => value(each) !== null);
-  line(known.map((each) => [x(each.t_s - trial.t_s), y(value(each))]), INK, em / 4.5);
+  line(
+    known.map((each) => [x(each.t_s - trial.t_s), y(value(each))]),
+    INK,
+    em / 4.5,
+  );
   pen.beginPath();
   pen.arc(x(0), y(value(trial)), 0.62 * em, 0, 2 * Math.PI);
   Object.assign(pen, { fillStyle: trial.on_target === false ? ORANGE : INK }).fill();

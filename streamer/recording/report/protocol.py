@@ -1,0 +1,67 @@
+"""The steps of a trial, as one of our recordings remembers them."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from pydantic import ValidationError
+
+from streamer.messages import Event
+from streamer.messages.base import Record
+
+
+class Calibration(Record):
+    """Force in `unit` is (reading - `zero`) x `scale`."""
+
+    channel: int | None
+    unit: str
+    zero: float | None
+    scale: float
+    mvc: float | None
+
+
+class _Protocol(Record):
+    """Those settings that the report quotes. Unlike `TrialSettings`, it opens what later versions store."""
+
+    target_pct: float
+    tolerance_pct: float
+    ramp_s: float
+    failure_s: float
+
+
+class _Start(Record):
+    step: str
+    protocol: _Protocol
+    force: Calibration
+
+
+class _End(Record):
+    reason: str = "unfinished"
+    text: str = "The recording ends before the step does."
+    start_s: float | None = None
+    held_s: float | None = None
+
+
+@dataclass
+class Step:
+    start: _Start
+    end: _End
+
+
+def stored_steps(messages: Iterable[str]) -> tuple[list[Step], list[Event]]:
+    """The steps, and the events of the protocol that are worth listing."""
+    steps: list[Step] = []
+    events: list[Event] = []
+    for text in messages:
+        if '"event":' not in text:
+            continue
+        try:
+            event = Event.model_validate_json(text)
+            if event.event == "trial_start":
+                steps.append(Step(_Start.model_validate(event.data), _End()))
+            elif event.event == "trial_end" and steps:
+                steps[-1].end = _End.model_validate({**event.data, "text": event.text})
+        except ValidationError:
+            continue
+        if event.event in ("trial_start", "trial_end", "cv_drop", "electrode_lost"):
+            events.append(event)
+    return steps, events
