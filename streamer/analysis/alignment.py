@@ -23,8 +23,10 @@ ITERATIONS = 4
 PATIENCE_BLOCKS = 4
 """Estimates wait this long for a first angle."""
 MIN_COHERENCE = 0.12
-FLAT = 0.9
-"""There is no ridge when coherence between columns is above this share of that along them."""
+FLAT = 0.7
+"""There is no ridge when coherence is above this at every distance."""
+STEEP = 1.3
+"""A ridge too steep to fit is believed if its coherence is this many times that along the columns."""
 SMALLEST_DEG = 2.5
 """Correcting less than this gains under 0.5 % of velocity."""
 HOLD_DEG = 2.0
@@ -103,8 +105,9 @@ class Alignment:
         inverse = 1 / (self._power + np.float32(1e-9))
         coherence = np.abs(self._cross) ** 2 * inverse.take(self._first, 1) * inverse.take(self._second, 1)
         coherence = coherence.mean(axis=0)
-        along, across = (self._mean(coherence, pairs) for pairs in self._neighbours)
-        leans = self._plane_wave() if across > FLAT * along > 0.5 else self._ridge(coherence)
+        sums, counts = self._sum_groups(coherence * self._weights), self._counts
+        flat = (sums >= FLAT * counts).all()
+        leans = self._plane_wave() if flat else _ridge(sums, counts)
         if len(leans) < 2:
             return None
         total = sum(weight for _, weight in leans)
@@ -112,23 +115,6 @@ class Alignment:
         mean = sum(angle * share for angle, share in angles)
         scatter = math.sqrt(sum((angle - mean) ** 2 * share for angle, share in angles))
         return mean if scatter < 2 + 0.15 * abs(mean) else None
-
-    def _ridge(self, coherence: Array) -> list[tuple[float, float]]:
-        """Columns per row with its weight, from each half of the grid and each distance."""
-        sums, counts = self._sum_groups(coherence), self._counts
-        means = np.where(counts > 0, sums / np.maximum(counts, 1), np.nan).tolist()
-        nearest = ROWS_APART[0]
-        start = (sums[:, nearest].sum(axis=0) / (counts[:, nearest].sum(axis=0) + 0.5)).argmax()
-        lean = (int(start) - self._n_columns + 1) / nearest
-        leans: list[tuple[float, float]] = []
-        for iteration in range(ITERATIONS):
-            distances = ROWS_APART[: iteration + 1]
-            found = [(_crest(half[rows], lean * rows), rows) for half in means for rows in distances]
-            leans = [(crest / rows, float(rows**2)) for crest, rows in found if crest is not None]
-            if not leans:
-                break
-            lean = sum(value * weight for value, weight in leans) / sum(weight for _, weight in leans)
-        return leans if len(leans) >= len(ROWS_APART) else []
 
     def _plane_wave(self) -> list[tuple[float, float]]:
         """Columns per row from each half of the grid, as the ratio of the phases across and along."""
@@ -146,6 +132,26 @@ class Alignment:
     def _sum_groups(self, values: Array) -> NDArray[np.float64]:
         sums = np.bincount(self._groups, values, math.prod(self._groups_shape))
         return sums.astype(float).reshape(self._groups_shape)
+
+
+def _ridge(sums: Array, counts: Array) -> list[tuple[float, float]]:
+    """Columns per row with its weight, from each half of the grid and each distance along it."""
+    means = np.where(counts > 0, sums / np.maximum(counts, 1), np.nan).tolist()
+    nearest, centre = ROWS_APART[0], sums.shape[2] // 2
+    profile = sums[:, nearest].sum(axis=0) / (counts[:, nearest].sum(axis=0) + 0.5)
+    lean = start = (int(profile.argmax()) - centre) / nearest
+    leans: list[tuple[float, float]] = []
+    for iteration in range(ITERATIONS):
+        distances = ROWS_APART[: iteration + 1]
+        found = [(_crest(half[rows], lean * rows), rows) for half in means for rows in distances]
+        leans = [(crest / rows, float(rows**2)) for crest, rows in found if crest is not None]
+        if not leans:
+            break
+        lean = sum(value * weight for value, weight in leans) / sum(weight for _, weight in leans)
+    if len(leans) >= len(ROWS_APART):
+        return leans
+    steep = abs(start) >= 1 and profile.max() > max(STEEP * profile[centre], 2 * MIN_COHERENCE)
+    return [(start, 1.0)] * 2 if steep else []
 
 
 def _crest(coherences: list[float], expected: float) -> float | None:

@@ -37,7 +37,7 @@ class Noise:
         self._auto = np.zeros(len(self._gain))
 
     def observe(self, frames: Frames, pairs: Pairs, directions: Array, delay: float | None) -> None:
-        """Learn from one block. `directions` is +1 or -1 for each pair to use, and 0 for the others."""
+        """Learn from one block. `directions` are weights on the pairs, with the sign of their travel."""
         by_place = np.ascontiguousarray(frames[:, :, self._top].transpose(1, 2, 0))
         mixed = pairs.weights @ by_place.view(np.float32).reshape(len(by_place), -1)
         first, second = channels = mixed.view(np.complex64).reshape(2, len(directions), *by_place.shape[1:])

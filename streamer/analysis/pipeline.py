@@ -1,12 +1,12 @@
 """The pipeline of a grid whose velocity comes from the delay between channels."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from devices.errors import InputError
 from streamer.analysis.effort import Effort
+from streamer.analysis.error import StandardError
 from streamer.analysis.fatigue import Reading
 from streamer.analysis.grid import Grid
 from streamer.analysis.lines import line_signals, runs
@@ -22,8 +22,6 @@ from streamer.messages import Estimate, Message
 MIN_CORRELATION = 0.25
 MAX_ERROR = 0.12
 """An estimate whose standard error is a larger share of it is refused."""
-ERROR_MEMORY_S = 1.0
-"""One window has too few steps to tell its own scatter, so this much of the past is used too."""
 # The steps of a block at which its slow work is done, apart from each other so that no hop takes long.
 FATIGUE_STEP, NOISE_STEP, MAINS_STEP, ANGLE_STEP = 2, 4, 5, 6
 
@@ -48,8 +46,7 @@ class GridPipeline(Pipeline):
         late = 0 if self._method else self.propagation.clap.lags.cross / 2
         self._half_window_s = timing.window_steps * timing.step_s / 2
         self._lag_s = self._half_window_s + late / self.rate_hz + setup.filter.delay_s
-        self._error_hops = max(1.0, ERROR_MEMORY_S / (timing.hop_steps * timing.step_s))
-        self._variance, self._n_variances = 0.0, 0
+        self._error = StandardError(timing.hop_steps * timing.step_s, 2 * self._half_window_s)
         self._forces: list[float] = []
         self._velocities: list[float] = []
         """The valid estimates of the present block."""
@@ -108,6 +105,8 @@ class GridPipeline(Pipeline):
         activity = self._activity = self.spectra.activity()
         if velocity:
             self._velocities.append(velocity.cv_m_s)
+        else:
+            self._error.skip()
         located = self.active and propagation.choice.count > 0
         return Estimate(
             t_s=t_s,
@@ -146,10 +145,7 @@ class GridPipeline(Pipeline):
         least, greatest = self.propagation.delays
         if not least < line.centre < greatest:
             return "out_of_range"
-        variance = line.variance / line.centre**2
-        self._n_variances += 1
-        self._variance += (min(variance, 1.0) - self._variance) / min(self._n_variances, self._error_hops)
-        error = math.sqrt(0.75 * self._variance + 0.25 * variance)
+        error = self._error.update(line.centre, line.variance)
         if error > MAX_ERROR:
             return "uncertain"
         now = line.centre + line.drift * self._lag_s / self._half_window_s
@@ -183,7 +179,7 @@ class GridPipeline(Pipeline):
         events = self._effort.update(reading, travelling, (weights, weighted_cv))
         if was_active and not self.active:
             self.propagation.forget()
-            self._n_variances = 0
+            self._error.clear()
         return [*events]
 
 

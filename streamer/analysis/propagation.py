@@ -7,7 +7,7 @@ from streamer.analysis.filters import Filter
 from streamer.analysis.grid import Grid
 from streamer.analysis.noise import Noise
 from streamer.analysis.pairs import STENCILS, Mask, form_pairs, steepest_angle_deg
-from streamer.analysis.selection import CORRELATION, FEWEST_BLOCKS, Choice, Evidence, choose
+from streamer.analysis.selection import CORRELATION, FEWEST_BLOCKS, Choice, Evidence, Peaks, choose, weigh
 from streamer.analysis.settings import EstimatorSettings
 from streamer.analysis.spectra import History, Spectra
 from streamer.analysis.timing import BLOCK_S, Timing
@@ -59,7 +59,7 @@ class Propagation:
         self._likely = np.zeros(self._n_pairs, np.float32)
         self._periodic: Mask = np.zeros(self._n_pairs, bool)
         self._lively = False
-        self.choice = Choice(self._likely)
+        self.choice = Choice.nothing(self._n_pairs)
         self.undecided = True
         """Too little has been seen yet to say whether anything travels."""
         self.iz_rows: list[float | None] = [None] * grid.n_columns
@@ -68,7 +68,11 @@ class Propagation:
     @property
     def mm_samples(self) -> float:
         """A pair's delay in samples, times the velocity in metres a second."""
-        return self._grid.ied_mm * self.pairs.stretch * self._timing.rate_hz / 1000
+        return self._spacing_mm * self._timing.rate_hz / 1000
+
+    @property
+    def _spacing_mm(self) -> float:
+        return self._grid.ied_mm * self.pairs.stretch
 
     @property
     def delays(self) -> tuple[float, float]:
@@ -77,7 +81,12 @@ class Propagation:
 
     @property
     def angle_deg(self) -> float | None:
-        return self._alignment.angle_deg if self._alignment else None
+        """Null too where it is too steep to correct, because it is then also too steep to measure."""
+        return None if self._misaligned or not self._alignment else self._alignment.angle_deg
+
+    @property
+    def _misaligned(self) -> bool:
+        return self._alignment is not None and abs(self._alignment.angle_deg or 0) > self._steepest_deg
 
     @property
     def refusal(self) -> str | None:
@@ -90,7 +99,7 @@ class Propagation:
             return "warming_up" if self.undecided else "no_propagation"
         if self._alignment and self._alignment.undecided:
             return "warming_up"
-        return "misaligned" if abs(self.angle_deg or 0) > self._steepest_deg else None
+        return "misaligned" if self._misaligned else None
 
     def add(self, signals: Array, settled: bool) -> None:
         np.matmul(self.pairs.weights, signals, out=self._products.newest)
@@ -113,7 +122,7 @@ class Propagation:
     def forget(self) -> None:
         """Start the evidence anew. The angle is kept."""
         self._evidence.forget()
-        self._adopt(Choice(np.zeros(self._n_pairs, np.float32)))
+        self._adopt(Choice.nothing(self._n_pairs))
 
     def close_block(self) -> tuple[Array, Array]:
         """Choose pairs again. Returns each pair's share of the block's velocity, plain and weighted by it."""
@@ -130,17 +139,18 @@ class Propagation:
         self._likely = (np.sign(peaks.delay) * self._whole).astype(np.float32)
         self._lively = np.count_nonzero(peaks.correlation > CORRELATION[0]) >= 2
         known &= ~self._periodic
-        self._adopt(choose(peaks, known, self.choice, self.delays, self._grid.ied_mm))
-        if self.choice.count:
-            n_columns, first_row = self._grid.n_columns, 1 + len(self.stencil) / 2
-            self.iz_rows = innervation.locate(peaks, known, self.choice.delay, n_columns, first_row)
-            travelling = np.count_nonzero(self.choice.directions.reshape(n_columns, -1).any(axis=1))
-            self.iz_row = innervation.over_grid(self.iz_rows, int(travelling))
+        choice = choose(peaks, known, self.choice, self.delays, self._grid.ied_mm)
+        if choice.count:
+            choice = weigh(choice, peaks, self._locate_zone(choice, peaks, known), self._spacing_mm)
+        self._adopt(choice)
         return shares
 
     def update_noise(self) -> None:
         directions = self.choice.directions if self.choice.count else self._likely
-        self._noise.observe(self._spectra.frames, self.pairs, directions, self._block_delay)
+        # Quiet pairs count as much as loud ones, whose signal would pass for noise where it is not coherent.
+        energies = self._evidence.energies
+        shares = directions * (energies.mean() / np.maximum(energies, 1e-3 * energies.max() + 1e-30))
+        self._noise.observe(self._spectra.frames, self.pairs, shares, self._block_delay)
         self._noise_rows = self._noise.rows(self.pairs)
 
     def find_mains(self, history: History) -> None:
@@ -158,7 +168,7 @@ class Propagation:
             return False
         self._alignment.observe(self._spectra.frames)
         angle_deg = alignment.correction_deg(self.angle_deg, self._applied_deg)
-        if angle_deg == self._applied_deg or abs(angle_deg) > self._steepest_deg:
+        if angle_deg == self._applied_deg or self._misaligned:
             return False
         change, self._applied_deg = abs(angle_deg - self._applied_deg), angle_deg
         self._form_pairs()
@@ -168,6 +178,16 @@ class Propagation:
             self.window.empty()
             self.undecided = True
         return True
+
+    def _locate_zone(self, choice: Choice, peaks: Peaks, known: Mask) -> Array:
+        """Update the innervation zone, and return each pair's distance from it in rows."""
+        n_columns, first_row = self._grid.n_columns, 1 + len(self.stencil) / 2
+        self.iz_rows = innervation.locate(peaks, known, choice.delay, n_columns, first_row)
+        travelling = np.count_nonzero(choice.directions.reshape(n_columns, -1).any(axis=1))
+        self.iz_row = innervation.over_grid(self.iz_rows, int(travelling))
+        zones = [(row or self.iz_row) if self.iz_row else np.inf for row in self.iz_rows]
+        rows = first_row + np.arange(self._n_pairs // n_columns)
+        return np.abs(np.subtract.outer(zones, rows)).ravel()
 
     def _form_pairs(self) -> None:
         self.pairs = form_pairs(self._good, self.stencil, self._applied_deg)
@@ -188,7 +208,7 @@ class Propagation:
     def _shares(self) -> tuple[Array, Array]:
         nothing = np.zeros(self._n_pairs)
         self._block_delay = None
-        used = (self.choice.directions != 0) & self._whole & ~self.window.spiked
+        used = self.choice.weights * (self._whole & ~self.window.spiked)
         if not used.any():
             return nothing, nothing
         rows = self._block - self._block_steps * self._noise_rows

@@ -19,9 +19,14 @@ CORRELATION = (0.45, 0.35)
 ASYMMETRY = (0.3, 0.2)
 """r(delay) - r(-delay), at a spacing of 5 mm or more. It falls with the square of a smaller spacing."""
 MEAN_CORRELATION = (0.55, 0.45)
-SPREADS = (3.0, 5.0)
-"""How far a delay may lie from the median, in robust standard deviations, and within `TOLERANCES`."""
-TOLERANCES = ((0.08, 0.14), (0.25, 0.33))
+TOLERANCE = (0.25, 0.35)
+"""How far a delay may lie from the median. Neighbouring pairs err in opposite ways, beside the innervation
+zone or an electrode that is out of place, so a tight limit would keep one error and drop the other."""
+ZONE_REACH_MM = 25.0
+NEAR_ZONE = 0.15
+"""The least weight of a pair within that reach of the innervation zone."""
+FEWEST_TO_COMPARE = 6
+USUAL_OFFSET = 0.05
 
 
 @dataclass(frozen=True)
@@ -38,19 +43,24 @@ class Peaks:
 class Choice:
     directions: Array
     """For each pair: +1 or -1 for travel towards higher or lower rows, and 0 if it is not used."""
+    weights: Array
+    """How much each pair counts; 0 if it is not used."""
     delay: float = 0.0
     """The median of the chosen pairs."""
     count: int = 0
     out_of_range: bool = False
     """Nothing is chosen, yet most pairs show travel at a velocity that no muscle has."""
 
+    @classmethod
+    def nothing(cls, n_pairs: int, out_of_range: bool = False) -> "Choice":
+        return cls(np.zeros(n_pairs, np.float32), np.zeros(n_pairs, np.float32), out_of_range=out_of_range)
+
     def among(self, pairs: Mask) -> "Choice":
         """The same choice without the other pairs; none at all if that leaves a single one."""
-        directions = self.directions * pairs
-        count = int(np.count_nonzero(directions))
+        count = int(np.count_nonzero(self.directions * pairs))
         if count < min(2, self.count):
-            return Choice(directions * 0)
-        return replace(self, directions=directions, count=count)
+            return Choice.nothing(len(pairs))
+        return replace(self, directions=self.directions * pairs, weights=self.weights * pairs, count=count)
 
 
 class Evidence:
@@ -116,19 +126,32 @@ def choose(peaks: Peaks, known: Mask, held: Choice, delays: tuple[float, float],
     travels &= peaks.asymmetry > limit(ASYMMETRY) * min(1, (ied_mm / 5) ** 2)
     chosen = travels & (size > 0.9 * delays[0]) & (size < 1.1 * delays[1])
     out_of_range = 2 * np.count_nonzero(travels & ~chosen) > np.count_nonzero(known)
-    refusal = Choice(np.zeros(len(known), np.float32), out_of_range=bool(out_of_range))
+    refusal = Choice.nothing(len(known), bool(out_of_range))
     if out_of_range or not chosen.any():
         return refusal
 
     delay = median(size[chosen])
-    offsets = np.abs(size / delay - 1)
-    spread = 1.5 * median(offsets[chosen])
-    newcomer, member = (min(max(n * spread, a), b) for n, a, b in zip(SPREADS, *TOLERANCES, strict=True))
-    chosen &= offsets < limit((newcomer, member))
+    chosen &= np.abs(size / delay - 1) < limit(TOLERANCE)
     count = int(np.count_nonzero(chosen))
     if count < min(2, len(known)):
         return refusal
     correlation = float(peaks.correlation @ chosen) / count
     if correlation < MEAN_CORRELATION[held.count > 0]:
         return refusal
-    return Choice((directions * chosen).astype(np.float32), delay, count)
+    return Choice((directions * chosen).astype(np.float32), chosen.astype(np.float32), delay, count)
+
+
+def weigh(choice: Choice, peaks: Peaks, from_zone: Array, spacing_mm: float) -> Choice:
+    """Give less weight to pairs that see a wave being born or dying, which shifts their delay.
+
+    The first are known by their distance in rows `from_zone`, and hardly count if the zone is between their
+    channels. The second, at a tendon, stand out from the rest.
+    """
+    clear = np.minimum(from_zone * spacing_mm / ZONE_REACH_MM, 1) ** 6
+    weights = choice.weights * np.maximum(clear, NEAR_ZONE) * np.clip(2 * from_zone - 1.5, 0.05, 1)
+    judged = (choice.weights > 0) & (clear == 1)
+    if np.count_nonzero(judged) >= FEWEST_TO_COMPARE:
+        offsets = np.abs(np.abs(peaks.delay) / median(np.abs(peaks.delay[judged])) - 1)
+        usual = max(USUAL_OFFSET, 3 * median(offsets[judged]))
+        weights = np.where(judged, weights / (1 + (offsets / usual) ** 4), weights)
+    return replace(choice, weights=weights.astype(np.float32))

@@ -30,7 +30,7 @@ class SlidingWindow:
         self._sides = np.zeros((2, n_pairs), np.float32)
         self._noise = np.zeros(lags.width)
         self._inverse_energies = np.zeros(n_pairs, np.float32)
-        self._choice = Choice(np.zeros(n_pairs, np.float32))
+        self._choice = Choice.nothing(n_pairs)
         self._slot = self._filled = 0
         self.spiked: Mask = np.zeros(n_pairs, bool)
         """The pairs that were left out of a step since the caller last cleared this."""
@@ -47,11 +47,11 @@ class SlidingWindow:
 
     def use(self, choice: Choice, noise: Array, energies: Array) -> None:
         """`noise` and `energies` are what each pair usually has in a step."""
-        used = np.abs(choice.directions)
-        self._inverse_energies = used / (energies + np.float32(1e-30))
-        self._noise = used @ noise
-        if choice.count and (choice.directions != self._choice.directions).any():
-            self._sides[0], self._sides[1] = choice.directions > 0, choice.directions < 0
+        self._inverse_energies = np.abs(choice.directions) / (energies + np.float32(1e-30))
+        self._noise = choice.weights @ noise
+        if choice.count:
+            self._sides[0] = choice.weights * (choice.directions > 0)
+            self._sides[1] = choice.weights - self._sides[0]
             pooled = self._sides @ self._tables
             self._rows[:] = pooled[:, 0] + pooled[:, 1, self._clap.lags.reversal]
         self._choice = choice

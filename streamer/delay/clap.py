@@ -17,8 +17,8 @@ from streamer.delay.products import Array, Lags, window_products
 WARPS_PER_SAMPLE = 16
 """Weights are tabulated for warps this fine. A step from the nearest one finds the rest of the delay."""
 SINC_REACH = 6
-FINEST_SCALE_S = 4 / 2048
-"""Finer scales give more weight to noise and to the sharp potentials that arise at the fibres' ends."""
+FINEST_SCALE_S = 3 / 2048
+"""A finer scale is swayed by noise and by the fibres' ends, a coarser one by electrodes of unequal gain."""
 
 
 def basis(scale: int) -> tuple[Array, Array]:
@@ -31,7 +31,7 @@ def basis(scale: int) -> tuple[Array, Array]:
 def scales_for(reach: float, rate_hz: float) -> tuple[int, ...]:
     """Half supports from coarse to fine, for a delay that is at most `reach` samples from the first guess."""
     finest = max(2, round(FINEST_SCALE_S * rate_hz))
-    scales = [max(math.ceil(reach), finest + 1)]
+    scales = [max(math.ceil(reach), 2 * finest)]
     while scales[-1] > finest:
         scales.append(max(finest, math.ceil(scales[-1] / 2)))
     return tuple(scales)
