@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 from devices.stream import Item, StreamInfo
-from streamer.analysis.crosstalk.calibration import load
 from streamer.analysis.crosstalk.live import CrosstalkStage
 from streamer.analysis.grid import Grid
 from streamer.analysis.rig import RigAnalysis
@@ -27,5 +26,5 @@ def rig_analysis(config: Config, info: StreamInfo, grids: Sequence[Grid]) -> Rig
     if (table := config.crosstalk) is None:
         return RigAnalysis(*arguments)
     analysis, timing = _WithCrosstalk(*arguments), plan_timing(info.rate_hz, config.estimator)
-    analysis.crosstalk = CrosstalkStage(info, load(table.calibration), timing, config.filters, table.window_s)
+    analysis.crosstalk = CrosstalkStage(info, table.calibration, timing, config.filters, table.window_s)
     return analysis

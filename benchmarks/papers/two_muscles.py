@@ -28,10 +28,10 @@ PAPER = {"Whole record": "13.0 (0.47), JADE 12.8", "Simultaneous effort": "11.1 
 def measure(runs: int) -> Result:
     rows = []
     for name, (span_s, unsteadiness) in CASES.items():
-        scores = np.array([_scores(seed, span_s, unsteadiness) for seed in range(runs)])
+        results = np.array([scores(seed, span_s, unsteadiness) for seed in range(runs)])
         cells = [
             f"{db.mean():.1f} ± {db.std():.1f} ({error.mean():.2f})"
-            for db, error in scores.transpose(1, 2, 0)
+            for db, error in results.transpose(1, 2, 0)
         ]
         rows.append([name, *cells, PAPER.get(name, "")])
     return Result(
@@ -41,7 +41,8 @@ def measure(runs: int) -> Result:
     )
 
 
-def _scores(seed: int, span_s: tuple[float, float], unsteadiness: float) -> list[tuple[float, float]]:
+def scores(seed: int, span_s: tuple[float, float], unsteadiness: float) -> list[tuple[float, float]]:
+    """Decibels and force error, in the order of the table's columns."""
     muscles = TwoMuscles(TwoMusclesSettings(seed=seed, unsteadiness=unsteadiness))
     info = muscles.info
     mixture = read_mixture(info, muscles.items(round(SECONDS * info.rate_hz)), LEADS, FilterSettings())

@@ -22,7 +22,7 @@ from streamer.outputs.web import WebSettings
 from streamer.recording import RecordingSettings
 from streamer.trials import ForceSettings, TrialSettings
 
-REPLAYED = ("rig", "grids", "estimator", "filters", "quality", "force", "trial")
+REPLAYED = ("rig", "grids", "estimator", "filters", "quality", "crosstalk", "force", "trial")
 """What a recording may set when it is opened. A file must never open a port, dial a host or write a file."""
 
 

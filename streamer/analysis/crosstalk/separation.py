@@ -24,7 +24,7 @@ SHORTEST_S = 2.0
 _BAND_HZ = (15, 500)
 _WEAKEST = 1e-3
 """A frequency with less than this share of the strongest one's power is left as it is."""
-_MAX_COHERENCE = 0.98
+_MAX_COHERENCE = 0.95
 _MIN_DETERMINANT = 0.2
 """Bounds the gain where the two channels are nearly the same signal."""
 _NEIGHBOURS = np.array([0.25, 0.5, 0.25])
