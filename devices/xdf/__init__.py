@@ -1,6 +1,5 @@
 """XDF files: our own recordings, and those of other programs."""
 
-from collections.abc import Iterator
 from pathlib import Path
 
 from devices.errors import InputError
@@ -10,7 +9,7 @@ from devices.xdf.foreign import ForeignXdf
 from devices.xdf.header import is_ours
 from devices.xdf.recording import Recording
 
-__all__ = ["Recording", "is_recording", "open_recording", "open_xdf", "read_messages"]
+__all__ = ["Recording", "is_recording", "open_recording", "open_xdf"]
 
 
 def open_xdf(
@@ -31,11 +30,6 @@ def open_recording(path: Path) -> Recording:
     if not is_recording(path):
         raise InputError(f"{path.name} is not a recording made by hdemg-streamer")
     return Recording(path)
-
-
-def read_messages(path: Path) -> Iterator[str]:
-    """The messages stored in one of our recordings, as JSON."""
-    return open_recording(path).messages()
 
 
 def is_recording(path: Path) -> bool:

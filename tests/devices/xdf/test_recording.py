@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from devices.errors import InputError
 from devices.stream import Block, Channel, Control, Gap, GridHint, Marker, Notice
-from devices.xdf import open_xdf, read_messages, seals
+from devices.xdf import open_xdf, seals
 from devices.xdf.recording import INTERRUPTED
 from tests.support.recordings import (
     block,
@@ -102,7 +102,7 @@ def test_pyxdf_keeps_even_a_gap_of_one_sample_and_has_no_complaint(path, caplog)
 
 def test_messages_come_back(path):
     write_recording(path, BATCHES)
-    assert [json.loads(text)["t_s"] for text in read_messages(path)] == [0, 20, 40, 60, 80]
+    assert [json.loads(text)["t_s"] for text in open_xdf(path).messages()] == [0, 20, 40, 60, 80]
 
 
 @given(data=st.data(), zeroed=st.booleans())
