@@ -72,13 +72,10 @@ def detect_dialect(lines: Sequence[str]) -> Dialect:
         rows = [[cell for cell in _split(line, delimiter)[:50] if cell] for line in lines[-20:]]
         return sum(sum(map(is_number, row)) / len(row) for row in rows if len(row) > 1)
 
-    tail = "".join(lines[-100:][1:])
-    if "-" in tail and re.fullmatch(
-        r"(-?\d+(,\d+)?(\n|$))+", tail
-    ):  # one channel: a second would have signs too
+    if _is_one_column(lines):
         return Dialect(";", ",")
     delimiter = max(_DELIMITERS, key=purity)
-    rows = [_split(line, delimiter)[:200] for line in lines]
+    rows = [_split(line, delimiter)[:200] for line in lines[-200:]]
     return Dialect(delimiter, _decimal_mark([row for row in rows if is_data(row)], delimiter))
 
 
@@ -86,6 +83,13 @@ def is_data(cells: Sequence[str]) -> bool:
     """Whether a row is mostly numbers."""
     filled = [cell for cell in cells[:200] if not is_missing(cell)]
     return 2 * sum(map(is_number, filled)) > len(filled)
+
+
+def _is_one_column(lines: Sequence[str]) -> bool:
+    """Whether `-1,5` is one number: no heading names a second column, and that would have signs too."""
+    others = [line for line in lines if not re.fullmatch(r"-?\d+(,\d+)?\s*", line)]
+    is_signed = any(line[0] == "-" for line in lines)
+    return is_signed and 2 * len(others) < len(lines) and not any("," in line for line in others)
 
 
 def _split(line: str, delimiter: str) -> list[str]:
@@ -113,8 +117,8 @@ def _decimal_mark(rows: Sequence[Sequence[str]], delimiter: str) -> str:
         return max(".,", key=votes.count)
     # What is left are whole numbers, and those like 1,234 that could be whole too.
     unclear = next((cell for cell in cells if is_number(cell) and re.search("[.,]", cell)), None)
-    if unclear is None:
-        return "."
+    if unclear is None:  # should a fraction come later and disagree, it is refused
+        return "," if delimiter == ";" else "."
     mark = "," if "," in unclear else "."
     if (mark, delimiter) != (".", ","):
         for column in zip(*rows, strict=False):

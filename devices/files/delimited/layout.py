@@ -66,7 +66,7 @@ def detect_layout(lines: Sequence[str]) -> Layout:
     filled = {n: line for n, line in enumerate(lines, 1) if not is_blank(line)}
     if not filled:
         raise InputError("it is empty")
-    dialect = detect_dialect([line for line in filled.values() if not is_comment(line)][-_SAMPLE_ROWS:])
+    dialect = detect_dialect([line for line in filled.values() if not is_comment(line)])
     rows = {n: dialect.split(re.sub(r"^ *(#|%|//) *", "", line)) for n, line in filled.items()}
     numeric = {n: row for n, row in rows.items() if is_data(row) and not is_comment(filled[n])}
     used = median_high([used_length(row) for row in numeric.values()] or [0])

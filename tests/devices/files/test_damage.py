@@ -1,7 +1,5 @@
 """Whatever has happened to a file, the result is its true samples or one line that names the cause."""
 
-import os
-
 import edfio
 import numpy as np
 import pytest
@@ -28,7 +26,7 @@ WRITERS = {
         path, np.c_[np.arange(200) / 2048, SAMPLES], "%.6f", ",", header="t,a,b,c"
     ),
 }
-EXAMPLES = int(os.environ.get("STREAMER_FUZZ_EXAMPLES", "60"))
+EXAMPLES = 60
 
 
 @pytest.fixture(scope="module", params=WRITERS)

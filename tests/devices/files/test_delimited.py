@@ -110,6 +110,11 @@ def test_a_single_channel(tmp_path, mark):
     assert np.array_equal(load(saved(tmp_path, text), rate_hz=2048).samples, SAMPLES[:, :1])
 
 
+def test_two_headings_make_two_columns_of_what_looks_like_a_decimal_comma(tmp_path):
+    contents = load(saved(tmp_path, "EMG (uV),Trigger\n" + "-12,0\n7,1\n" * 200), rate_hz=2048)
+    assert contents.samples[:2].tolist() == [[-12, 0], [7, 1]]
+
+
 def test_a_row_for_each_channel(tmp_path):
     np.savetxt(tmp_path / "a.txt", counts(1500, 3).T)
     assert np.array_equal(load(tmp_path / "a.txt", rate_hz=2048, unit="uV").samples, counts(1500, 3))
