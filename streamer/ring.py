@@ -9,6 +9,9 @@ import numpy as np
 
 from devices.stream import Block, Item
 
+RESIDENT_BYTES = 8 << 20
+"""So much is claimed from the system at once: all of an ordinary rig's ring. The rest waits for a backlog."""
+
 Task = Callable[[], object]
 """Something for the taker to do once it has reached this point of the stream."""
 
@@ -38,6 +41,7 @@ class Ring:
 
     def __init__(self, capacity: int, channels: int, dtype: str) -> None:
         self._samples = np.empty((capacity, channels), dtype)
+        self._samples[: RESIDENT_BYTES // self._samples.strides[0]] = 0
         self._entries: deque[_Span | Skip | Item | Task] = deque()
         self._head = 0
         self._closed = False
@@ -72,7 +76,7 @@ class Ring:
                 self._entries.appendleft(_Span(span.index + count, span.length - count))
             block = Block(self._samples[self._head : self._head + count].copy(), span.index)
             self.waiting -= count
-            # Starting over when empty keeps the work in the cache, and most of the array out of memory.
+            # Starting over when empty keeps the work in the cache, and most of a large array out of memory.
             self._head = (self._head + count) % len(self._samples) if self.waiting else 0
             return block
 

@@ -3,6 +3,7 @@
 import asyncio
 from collections import deque
 from concurrent.futures import wait
+from typing import NamedTuple
 
 import aiomqtt
 
@@ -15,6 +16,13 @@ QUEUE_MESSAGES = 2000
 FLUSH_S = 2.0
 
 
+class _Publication(NamedTuple):
+    topic: str
+    payload: str
+    qos: int
+    retain: bool
+
+
 class MqttOutput:
     """Publishes each message on its topic. The status is retained, and the last will replaces it."""
 
@@ -22,7 +30,7 @@ class MqttOutput:
         will = Status(rig=rig, t_s=0, online=False, source="lost", detail="the service has gone away")
         self._broker = Broker(settings, aiomqtt.Will(will.topic, will.model_dump_json(), qos=1, retain=True))
         self._address = settings.address
-        self._queue: deque[tuple[Message, str]] = deque()
+        self._queue: deque[_Publication] = deque()
         self._dropped = 0
         self._closing = False
         self._work = asyncio.Event()
@@ -32,7 +40,10 @@ class MqttOutput:
         self._sender = self._loop.spawn(self._broker.keep(self._send))
 
     def publish(self, message: Message, text: str) -> None:
-        self._loop.call(self._enqueue, message, text)
+        # What is said only once is acknowledged. For the last status, that confirms all before it.
+        once = isinstance(message, Event) or (isinstance(message, Status) and not message.online)
+        retain = isinstance(message, Status)
+        self._loop.call(self._enqueue, _Publication(message.topic, text, int(once), retain))
 
     def close(self) -> None:
         self._loop.call(self._finish)
@@ -49,8 +60,8 @@ class MqttOutput:
         self._closing = True
         self._work.set()
 
-    def _enqueue(self, message: Message, text: str) -> None:
-        self._queue.append((message, text))
+    def _enqueue(self, publication: _Publication) -> None:
+        self._queue.append(publication)
         while len(self._queue) > QUEUE_MESSAGES:
             self._queue.popleft()
             self._dropped += 1
@@ -62,11 +73,9 @@ class MqttOutput:
                 self._work.clear()
                 await self._work.wait()
                 continue
-            message, text = self._queue.popleft()
-            # What is said only once is acknowledged. For the last status, that confirms all before it.
-            once = isinstance(message, Event) or (isinstance(message, Status) and not message.online)
+            publication = self._queue.popleft()
             try:
-                await client.publish(message.topic, text, qos=int(once), retain=isinstance(message, Status))
+                await client.publish(*publication)
             except aiomqtt.MqttError:
-                self._queue.appendleft((message, text))
+                self._queue.appendleft(publication)
                 raise
