@@ -95,9 +95,6 @@ class Inspection:
 
         fast = neighbours.fast_distances(frame.filtered, sound, layout)
         whole = Similarity.of(products, sound, layout)
-        blame("bridged", neighbours.bridged(whole, fast, layout, leniency))
-        yield
-
         least_power = self._settings.noise_uv**2
         odd = neighbours.outliers(fast, layout, FAST_GAIN * least_power, leniency)
         odd |= neighbours.outliers(whole.adjacent, layout, least_power, leniency)
@@ -110,6 +107,9 @@ class Inspection:
 
         if (sound != (whole.power < np.inf)).any():
             whole = Similarity.of(products, sound, layout)
+        blame("bridged", neighbours.bridged(whole, fast, layout, leniency))
+        yield
+
         verdicts.differential_power = typical(whole.power if self._differential else whole.adjacent[1])
         verdicts.grid["wrong_map"] = arrangement.wrong_map(whole, layout)
         yield
@@ -119,9 +119,8 @@ class Inspection:
     def _widespread(self, interference: Interference, emg: float, sound: Mask) -> dict[str, bool]:
         """Interference on so many electrodes that none stands out."""
         mains, movement = typical(interference.mains[sound]), typical(interference.movement[sound])
-        strong = interference.common_mains > COMMON_MAINS_UV**2 or mains > max(
-            self._settings.mains_uv**2, emg
-        )
+        uneven = mains > max(self._settings.mains_uv**2, emg)
+        strong = uneven or interference.common_mains > COMMON_MAINS_UV**2
         return {
             "mains": strong and line_hz(interference.spectrum) is not None,
             "movement": movement > max(self._settings.movement_uv**2, emg),

@@ -23,11 +23,14 @@ GRID_FRAMES = 3
 REFUSALS = ("wrong_map", "across_fibres")
 REST_FRAMES = (3, 24)
 """The level at rest is the lower quartile of the latest frames of rest: at least and at most so many."""
-LOW_SNR_DB = 6.0
+LOW_SNR_DB = 9.0
 
 
 class QualityMonitor:
-    """Judges a grid frame by frame. It counts hops and has no clock, so a replay gives the same flags."""
+    """Judges a grid frame by frame. It counts hops and has no clock, so a replay gives the same flags.
+
+    A hop must be no longer than a frame.
+    """
 
     def __init__(
         self,
@@ -43,9 +46,8 @@ class QualityMonitor:
         self._grid = grid
         self._enabled = settings.enabled
         self._inspection = Inspection(Layout(grid), settings, full_scale_uv, differential)
-        self._parts = math.ceil(hop_s / FRAME_S)
-        """A hop longer than a frame is taken in this many parts."""
-        self._parts_per_frame = round(FRAME_S * self._parts / hop_s)
+        self._frame_hops = round(FRAME_S / hop_s)
+        self._steps_per_hop = math.ceil((N_PAUSES + 1) / self._frame_hops)
         self._raw = Tape(grid.channels.size, source_rate_hz, 2 * FRAME_S)
         self._filtered = Tape(grid.channels.size, rate_hz, 2 * FRAME_S)
         self._activity: list[bool] = []
@@ -71,12 +73,13 @@ class QualityMonitor:
         """Take one hop, as places x samples. `active` says that a contraction is going on."""
         if not self._enabled:
             return
-        if self._parts == 1:
-            self._take(raw, filtered, active)
-            return
-        raws, filtereds = (np.array_split(signals, self._parts, axis=1) for signals in (raw, filtered))
-        for raw_part, filtered_part in zip(raws, filtereds, strict=True):
-            self._take(raw_part, filtered_part, active)
+        self._raw.add(raw)
+        self._filtered.add(filtered)
+        self._activity.append(active)
+        if len(self._activity) == self._frame_hops:
+            self._steps = self._judge_frame()
+        for _ in islice(self._steps, self._steps_per_hop):
+            pass
 
     def exclude(self, channels: Iterable[int]) -> None:
         """Leave out these channels of the source, and those of `grid.exclude`, but no earlier ones."""
@@ -100,15 +103,6 @@ class QualityMonitor:
             mains_hz=self._mains.mains_hz,
             snr_db=self._snr_db,
         )
-
-    def _take(self, raw: Floats, filtered: Floats, active: bool) -> None:
-        self._raw.add(raw)
-        self._filtered.add(filtered)
-        self._activity.append(active)
-        if len(self._activity) == self._parts_per_frame:
-            self._steps = self._judge_frame()
-        for _ in islice(self._steps, math.ceil((N_PAUSES + 1) / self._parts_per_frame)):
-            pass
 
     def _judge_frame(self) -> Iterator[None]:
         (raw, raw_broken), (filtered, filtered_broken) = self._raw.cut(), self._filtered.cut()

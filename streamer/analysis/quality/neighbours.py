@@ -15,6 +15,9 @@ LOUD_POWER = 2.0**2
 OUTLIER_RATIO = 6.0
 UNLIKE_CORRELATION = 0.3
 ALIKE_CORRELATION = 0.6
+CLOSE = 0.25
+ENCLOSING_RATIO = 25.0
+"""The electrodes that enclose a pair are three times as far apart, which in a smooth field makes 9."""
 BRIDGE_RATIO = (0.02, 0.15)
 WHITENESS = (1.5, 3.5)
 """Fast over whole power: about 1 for EMG, 4 for noise. Noise is alike everywhere, so a smaller dip counts."""
@@ -104,7 +107,11 @@ def _witnessed(suspect: Mask, adjacent: Floats, layout: Layout) -> Mask:
 
 
 def bridged(whole: Similarity, fast: Floats, layout: Layout, leniency: Floats) -> Mask:
-    """Both electrodes of each adjacent pair that is far closer than the pairs around it."""
+    """Both electrodes of each adjacent pair that is far closer than the pairs around it.
+
+    A pair that straddles the IZ is close by symmetry, but then so are the two electrodes that enclose it.
+    Where they are not, even a partial bridge shows. At the end of a line only a full one does.
+    """
     found = np.zeros(len(whole.power), bool)
     directions = [(1, layout.before, layout.after), (3, layout.left, layout.right)]
     for (side, back, forth), (_, *beside) in zip(directions, directions[::-1], strict=True):
@@ -113,23 +120,18 @@ def bridged(whole: Similarity, fast: Floats, layout: Layout, leniency: Floats) -
         if not 0 < usual < np.inf:
             continue
         limit = leniency * np.interp(typical(fast[side]) / usual, WHITENESS, BRIDGE_RATIO)
-        for place in np.flatnonzero(distance < limit * usual).tolist():
-            reference = min(_around(whole, place, back, forth), _parallel(distance, place, *beside))
-            if distance[place] < limit[place] * reference:
-                found[place] = found[forth[place]] = True
+        for place in np.flatnonzero(distance < leniency * CLOSE * usual).tolist():
+            first, second = place, forth[place]
+            elsewhere = min(usual, _parallel(distance, place, *beside))
+            enclosing = whole.distance[back[first], forth[second]]
+            if enclosing < np.inf:
+                least = limit[place] * min(elsewhere, enclosing)
+                least = max(least, leniency[place] * min(CLOSE * elsewhere, enclosing / ENCLOSING_RATIO))
+            else:
+                least = limit[place] * min(elsewhere, distance[back[first]], distance[second])
+            if distance[place] < least:
+                found[first] = found[second] = True
     return found
-
-
-def _around(whole: Similarity, place: int, back: Places, forth: Places) -> float:
-    """The distance of the two electrodes that enclose a pair or, at the end of a line, of the next pair.
-
-    A pair that straddles the IZ is close by symmetry, but then so are the two that enclose it.
-    """
-    first, second = place, forth[place]
-    enclosing = whole.distance[back[first], forth[second]]
-    if enclosing < np.inf:
-        return float(enclosing)
-    return float(min(whole.distance[back[first], first], whole.distance[second, forth[second]]))
 
 
 def _parallel(distance: Floats, place: int, one_way: Places, other_way: Places) -> float:

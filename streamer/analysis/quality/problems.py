@@ -26,7 +26,7 @@ GRID_ADVICE = {
     "mains": "Strong mains hum on the whole grid. Check the reference and ground electrodes, and move "
     "power cables away.",
     "movement": "Movement artefact on much of the grid. Tape down the grid and its cable.",
-    "low_snr": "The contraction is barely above the noise at rest. Prepare the skin again, or move the "
+    "low_snr": "The contraction is not far above the noise at rest. Prepare the skin again, or move the "
     "grid over the belly of the muscle.",
 }
 

@@ -136,7 +136,7 @@ def test_a_wrong_unit_is_named_and_costs_no_electrode(factor):
     assert ever_advised(run(factor * hold())) == {"wrong_unit"}
 
 
-@pytest.mark.parametrize(("snr_db", "advice"), [(20, set()), (2.5, {"low_snr"})])
+@pytest.mark.parametrize(("snr_db", "advice"), [(20, set()), (6, {"low_snr"})])
 def test_signal_to_noise_is_measured_against_rest(snr_db, advice):
     messages = run(hold(7, rest_s=2, snr_db=snr_db))
     # Two electrodes' noise is in a differential, and the band-pass keeps 0.42 of it.
@@ -224,11 +224,12 @@ def model_map(model, samples):
     return resolve_grids([GridSettings(name="grid", model=model)], describe(samples))[0].channels
 
 
-def test_vastus_loses_only_the_electrode_that_pops_and_only_briefly(vastus):
-    qualities = reports(run(vastus, model_map("GR08MM1305", vastus), ied_mm=8))
-    flagged = [quality for quality in qualities if quality.advice]
-    assert ever_flagged(flagged) == {18}
-    assert all(3.4 < quality.t_s < 6.5 for quality in flagged)
+def test_vastus_loses_a_bridged_pair_for_good_and_an_electrode_that_pops_for_a_moment(vastus):
+    messages = run(vastus, model_map("GR08MM1305", vastus), ied_mm=8)
+    assert ever_advised(messages) == {"bridged", "movement"}
+    assert ever_flagged(reports(messages)) == {7, 8, 18}
+    plateau = [quality for quality in reports(messages) if 7 < quality.t_s < 25]
+    assert all(ever_flagged([quality]) == {7, 8} for quality in plateau)
 
 
 def test_vastus_is_refused_with_the_other_makes_map_or_turned(vastus):
