@@ -45,5 +45,4 @@ class Trial(Message):
     """Half the width of the band round the target, as a share of `mvc`."""
     on_target: bool | None = None
     cv_drop_pct: float | None = None
-    """How far the fitted line of conduction velocity has fallen in this contraction, on the first grid that
-    has one."""
+    """How far the fitted line of conduction velocity has fallen in this contraction, on the first grid."""

@@ -12,23 +12,22 @@ LEAST_FIT_S = 5.0
 """A line through less than this is too easily tilted by the start of the contraction."""
 
 
+def drop_pct(estimate: Estimate | None) -> float | None:
+    """How far the fitted line has fallen in this contraction."""
+    fit = estimate.fatigue if estimate and estimate.valid else None
+    return -fit.slope_pct_per_s * fit.duration_s if fit else None
+
+
 class FatigueWatch:
-    """Follows the fall of each grid's fitted line, and announces once a contraction that it is large."""
+    """Announces, once per grid and contraction, that the fitted line has fallen far."""
 
     def __init__(self) -> None:
-        self._drops_pct: dict[str, float | None] = {}
         self._announced: set[str] = set()
 
-    @property
-    def drop_pct(self) -> float | None:
-        return next((drop for drop in self._drops_pct.values() if drop is not None), None)
-
     def see(self, estimate: Estimate, threshold_pct: float) -> list[Event]:
-        grid, fit = estimate.grid, estimate.fatigue
-        if fit is None or not estimate.valid:
-            self._drops_pct[grid] = None
+        grid, fit, drop = estimate.grid, estimate.fatigue, drop_pct(estimate)
+        if fit is None or drop is None:
             return []
-        drop = self._drops_pct[grid] = -fit.slope_pct_per_s * fit.duration_s
         certain = fit.duration_s >= LEAST_FIT_S and -fit.slope_m_s_per_s > fit.ci95_m_s_per_s
         if drop < threshold_pct or not certain or grid in self._announced:
             return []

@@ -12,6 +12,8 @@ from streamer.trials.settings import ForceSettings
 TICKS_PER_S = 32
 SHOWN_TICKS = 4
 PEAK_TICKS = 8
+SHARE = "% MVC"
+"""The unit of a channel that needs no calibration."""
 
 
 def find_force_channel(info: StreamInfo, settings: ForceSettings) -> int | None:
@@ -57,12 +59,14 @@ class Meter:
         self.channel = find_force_channel(info, settings)
         self._settings = settings if self.channel else ForceSettings()
         self.unit = self._settings.unit or (info.channels[self.channel - 1].unit if self.channel else "uV")
+        if re.sub(r"[^%a-z]", "", self.unit.lower()) == "%mvc":
+            self.unit = SHARE
         self._readings: deque[float] = deque(maxlen=PEAK_TICKS)
         self.reset()
 
     def reset(self) -> None:
         """Forget all that was measured on a participant."""
-        is_share = re.sub(r"[^%a-z]", "", self.unit.lower()) == "%mvc"
+        is_share = self.unit == SHARE
         self.scale = self._settings.scale
         self.zero = 0.0 if is_share and self._settings.zero is None else self._settings.zero
         self.mvc = 100.0 if is_share else None

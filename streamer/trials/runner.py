@@ -10,7 +10,7 @@ from devices.errors import InputError
 from devices.stream import Block, Item, StreamInfo
 from streamer.messages import Estimate, Event, Message, Quality
 from streamer.messages.trial import Trial
-from streamer.trials.alerts import ElectrodeWatch, FatigueWatch, TargetWatch
+from streamer.trials.alerts import ElectrodeWatch, FatigueWatch, TargetWatch, drop_pct
 from streamer.trials.commands import (
     Command,
     Configure,
@@ -24,15 +24,13 @@ from streamer.trials.commands import (
 )
 from streamer.trials.force import Meter, Ticker
 from streamer.trials.settings import ForceSettings, TrialSettings
-from streamer.trials.steps import STEPS, Cue, Interrupted, Scene, Script, wait
+from streamer.trials.steps import BREAK_S, STEPS, Cue, Interrupted, Scene, Script, wait
 
 IDLE = Cue("idle")
 IDLE_TICKS = 4
 """Outside a step, one tick in so many is published."""
 TAIL_S = 2.0
 """A step goes on for this long after its end, so that its recording holds the relaxation."""
-BREAK_S = 0.5
-"""A longer hole in the signal spoils a baseline or an MVC, and is no time spent below the target."""
 
 
 class TrialRunner:
@@ -45,8 +43,8 @@ class TrialRunner:
         self._scene = Scene(settings, self._meter)
         self._fatigue, self._electrodes, self._target = FatigueWatch(), ElectrodeWatch(), TargetWatch()
         self._unseen: deque[Message] = deque()
-        self._first_grid: str | None = None
-        self._rms_uv: float | None = None
+        self._newest: Estimate | None = None
+        """Of the first grid."""
         self._ticks = 0
         self._start: Start | None = None
         self._script: Script[None] | None = None
@@ -71,7 +69,8 @@ class TrialRunner:
             for t_s, reading in self._ticker.feed(item):
                 while self._unseen and self._unseen[0].t_s <= t_s:
                     self._see(self._unseen.popleft())
-                self._tick(t_s, reading if self._meter.channel else self._rms_uv)
+                rms_uv = self._newest.rms_uv if self._newest else None
+                self._tick(t_s, reading if self._meter.channel else rms_uv)
         return self._flush()
 
     def finish(self) -> list[Message | Request]:
@@ -168,9 +167,8 @@ class TrialRunner:
 
     def _see(self, message: Message) -> None:
         if isinstance(message, Estimate):
-            self._first_grid = self._first_grid or message.grid
-            if message.grid == self._first_grid:
-                self._rms_uv = message.rms_uv
+            if self._newest is None or message.grid == self._newest.grid:
+                self._newest = message
             self._out += self._fatigue.see(message, self.settings.cv_drop_pct)
         elif isinstance(message, Quality):
             self._out += self._electrodes.see(message)
@@ -228,7 +226,7 @@ class TrialRunner:
                 target_pct=cue.target_pct,
                 tolerance_pct=tolerance,
                 on_target=on_target,
-                cv_drop_pct=self._fatigue.drop_pct,
+                cv_drop_pct=drop_pct(self._newest),
             )
         )
 

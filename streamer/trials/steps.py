@@ -18,6 +18,8 @@ from streamer.messages.trial import StepName
 from streamer.trials.force import PEAK_TICKS, TICKS_PER_S, Meter
 from streamer.trials.settings import TrialSettings
 
+BREAK_S = 0.5
+"""A longer hole in the signal spoils a baseline or an MVC, and makes the time of a hold uncertain."""
 LEAST_EFFORT = 10
 """A maximal effort has to rise by this many times the noise of the baseline."""
 
@@ -58,8 +60,8 @@ Script: TypeAlias = Generator[Cue, None, T]
 
 
 def wait(scene: Scene, phase: str, seconds: float, effort: int | None = None) -> Script[None]:
-    cue = Cue(phase, scene.t_s, scene.t_s + seconds, effort=effort)
     end_s = scene.t_s + seconds
+    cue = Cue(phase, scene.t_s, end_s, effort=effort)
     while scene.t_s < end_s and not scene.skip:
         yield cue
     scene.skip = False
@@ -131,22 +133,28 @@ def _is_low(scene: Scene) -> bool | None:
 def _plateau(scene: Scene) -> Script[Outcome]:
     settings = scene.settings
     start_s = held_until_s = scene.t_s
+    missing_s = 0.0
     cue = Cue("hold", start_s, settings.hold_s and start_s + settings.hold_s, settings.target_pct)
     try:
         while cue.until_s is None or scene.t_s < cue.until_s:
+            before_s = scene.t_s
             yield cue
-            if not _is_low(scene):  # A missing reading is not the participant's failure.
+            if (low := _is_low(scene)) is None:
+                missing_s += scene.t_s - before_s
+            if not low:  # A missing reading is not the participant's failure.
                 held_until_s = scene.t_s
             elif scene.t_s - held_until_s >= settings.failure_s:
                 ending = Outcome("failure", "Task failure")
                 break
         else:
-            ending, held_until_s = Outcome("time", "Hold completed"), scene.t_s
+            ending, held_until_s = Outcome("time", "Hold completed"), cue.until_s
     except Interrupted as interruption:
         ending, held_until_s = interruption.outcome, scene.t_s
     held_s = held_until_s - start_s
     text = f"{ending.text.rstrip('.')} after {held_s:.1f} s at {settings.target_pct:g} % MVC."
-    return Outcome(ending.reason, text, {"start_s": start_s, "held_s": held_s})
+    if missing_s >= BREAK_S:
+        text += f" The force was missing for {missing_s:.1f} s of that."
+    return Outcome(ending.reason, text, {"start_s": start_s, "held_s": held_s, "missing_s": missing_s})
 
 
 def hold(scene: Scene) -> Script[Outcome]:

@@ -37,7 +37,7 @@ def fatigue_plot(trends: Sequence[Trend], duration_s: float) -> Markup:
     curves, fits = [], []
     for trend in trends:
         colour, ends_s = TREND_COLOURS[trend.name], np.array([0, duration_s])
-        t_s, values = _thinned(trend.t_s, trend.values, 60)
+        t_s, values = _thinned(trend.t_s, trend.values, 32)
         curves.append(Line("", t_s, 100 * values / trend.initial, f"{colour}80", width=1.2))
         fits.append(Line(trend.name, ends_s, 100 + 100 * trend.slope * ends_s / trend.initial, colour, 2.6))
     x_label, y_label = "Time in the steady hold (s)", "% of initial value"
@@ -64,6 +64,11 @@ def velocity_plot(digest: GridDigest, span: tuple[float, float]) -> Markup:
         size=(WIDTH, 250),
     )
     return Markup(plot)
+
+
+def measure_plot(digest: GridDigest, name: str, label: str, span: tuple[float, float]) -> Markup:
+    line = Line("", *_thinned(*digest.table.get(name), WIDTH))
+    return Markup(line_plot([line], x_label="Time (s)", y_label=label, x_range=span, size=(WIDTH, 200)))
 
 
 def force_plot(

@@ -33,16 +33,20 @@ def section(digest: GridDigest, force: Force | None, span: tuple[float, float]) 
         parts += [_tiles(digest, main, main.fit), *_fatigue(digest, main, main.fit, force)]
     else:
         parts.append(tag("p", _why_no_slope(digest), class_="warning"))
+        if main:
+            labels = {"rms_uv": "RMS (\N{MICRO SIGN}V)", "mnf_hz": "Mean frequency (Hz)"}
+            parts += [figure(figures.measure_plot(digest, *each, span), "") for each in labels.items()]
     if np.isfinite(digest.table.get("cv_m_s")[1]).any():
         caption = (
-            "Shaded: the steady part of each contraction, with its line. Refused estimates are left out."
+            "Shaded: the steady part of each contraction, with its line. The line discounts steps that come "
+            "from a change of channels or of fibre angle. Refused estimates are left out."
         )
         parts += [tag("h3", "Conduction velocity"), figure(figures.velocity_plot(digest, span), caption)]
     if digest.contractions:
         parts.append(_contractions(digest))
     zone = figure(
         figures.zone_map(digest, main.steady if main else None),
-        "Bars: the zone in each column. Crosses: electrodes left out.",
+        "Bars: the zone in each column. Crosses: left out.",
     )
     halves = tag("div", tag("h3", "Innervation zone"), zone), tag("div", *_quality(digest))
     return tag("section", *parts, tag("div", *halves, class_="halves"))

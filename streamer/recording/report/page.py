@@ -13,6 +13,8 @@ from streamer.recording.report import figures, methods, muscle
 from streamer.recording.report.digest import Digest
 from streamer.recording.report.markup import Markup, join, table, tag
 from streamer.recording.report.protocol import Step, stored_steps
+from streamer.trials.force import SHARE
+from streamer.trials.steps import BREAK_S
 
 HEAD = Markup(
     '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
@@ -77,7 +79,7 @@ def _force(
     values, unit = (readings - (known.zero or 0)) * known.scale, known.unit
     holds = [step for step in steps if step.start.step == "hold" and step.start.force == known]
     if holds and known.mvc:
-        values, unit = 100 * values / known.mvc, "% MVC"
+        values, unit = 100 * values / known.mvc, SHARE
     caption = "Dashed: the band round the target, for as long as it was held." if holds else ""
     if known.zero is None:
         caption = (
@@ -98,6 +100,8 @@ def _step(step: Step) -> Markup:
         return tag("p", end.text)
     title = "Time to task failure" if end.reason == "failure" else "Time held"
     ending = f"ended by {ENDINGS.get(end.reason, 'the end of the signal')}"
+    if end.missing_s >= BREAK_S:
+        ending += f"; force was missing for {end.missing_s:.1f} s"
     measure = "from the force channel" if force.channel else "EMG amplitude stood in for force"
     tiles = (
         muscle.tile(title, f"{end.held_s:.1f}", "s", ending, "held"),

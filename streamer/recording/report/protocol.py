@@ -39,6 +39,7 @@ class _End(Record):
     text: str = "The recording ends before the step does."
     start_s: float | None = None
     held_s: float | None = None
+    missing_s: float = 0
 
 
 @dataclass

@@ -3,6 +3,7 @@
 import { $, changed, html, setText } from "../common/dom.js";
 import { clock, fileName } from "../common/format.js";
 import { hasService, outage, state } from "../common/state.js";
+import { past } from "./past.js";
 
 const OUTPUTS = { zmq: "ZeroMQ", mqtt: "MQTT", lsl: "LSL", web: "Web" };
 
@@ -40,6 +41,10 @@ function alarms() {
   if (!hasService() || !state.status) return found;
   if (state.trial?.step && !state.trial.recorded && !state.status.recording.active) {
     found.push(["Not recorded", "This step was started without a recording."]);
+  }
+  const [, forces] = past.force.since(past.now - 1);
+  if (!trouble && state.trial?.force_source === "force" && forces.every((force) => force === null)) {
+    found.push(["No force", "The force channel gives no values. Check the sensor, or its stream."]);
   }
   const others = state.status.problems.filter((text) => !trouble?.text || !text.includes(trouble.text));
   return [...found, ...others.map((text) => ["Attention", text])];

@@ -111,13 +111,18 @@ function paint(grid, signals) {
   const sound = parts.electrodes.filter(({ channel }) => !problems.has(channel));
   // The scale sinks slowly, so that rest looks pale after an effort.
   scale = Math.max(LEAST_SCALE_UV, scale * SCALE_DECAY, ...sound.map((place) => amplitude(place) ?? 0));
+  const floor = Math.min(scale / 2, ...sound.map((place) => 0.8 * (amplitude(place) ?? 0)));
+  setText($("map-floor"), signals ? fixed(floor) : NONE);
   setText($("map-top"), signals ? `${fixed(scale)} µV` : NONE);
   for (const place of parts.electrodes) {
     const { channel, c, r, node } = place;
     const problem = problems.get(channel);
     if (problem) node.dataset.problem = problem;
     else delete node.dataset.problem;
-    node.firstChild.setAttribute("fill", signals ? shade(amplitude(place) / scale) : "#dde3ea");
+    node.firstChild.setAttribute(
+      "fill",
+      signals ? shade((amplitude(place) - floor) / (scale - floor)) : "#dde3ea",
+    );
     setText(
       node.lastChild,
       `Row ${r + 1}, column ${c + 1}, channel ${channel}${problem ? `: ${words(problem)}` : ""}`,
@@ -155,7 +160,8 @@ function overlay(estimate) {
 export function drawMap(grid) {
   if (!grid) return;
   const squareness = grid.columns.length / grid.columns[0].length;
-  $("electrodes").style.setProperty("--map-share", `${Math.min(1.3, 0.35 + 1.5 * squareness)}fr`);
+  $("electrodes").classList.toggle("stacked", squareness > 0.55);
+  $("electrodes").style.setProperty("--map-share", `${0.35 + 1.2 * squareness}fr`);
   const { clientWidth, clientHeight } = $("map").parentElement;
   if (changed($("map"), [grid, clientWidth, clientHeight])) parts = build(grid, clientWidth, clientHeight);
   paint(grid, live("signals", grid.name));

@@ -1,5 +1,7 @@
 // The series behind the charts, and the events: from the service's history, then from live messages.
 
+import { isResting } from "./reasons.js";
+
 export const SPAN_S = 20 * 60;
 const STEP_S = 0.125;
 const HOLE_S = 1;
@@ -44,8 +46,7 @@ export function gridSeries(name) {
 }
 
 // At rest the spectrum is that of the noise.
-export const meanFrequency = ({ reason, mnf_hz }) =>
-  ["rest", "warming_up"].includes(reason) ? null : mnf_hz;
+export const meanFrequency = ({ reason, mnf_hz }) => (isResting(reason) ? null : mnf_hz);
 
 function addEvent(event) {
   if (event.event === "trial_phase" || past.events.some(({ seq }) => seq === event.seq)) return;

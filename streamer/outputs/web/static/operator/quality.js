@@ -3,10 +3,26 @@
 import { $, changed, html, setText } from "../common/dom.js";
 import { fixed } from "../common/format.js";
 import { live } from "../common/state.js";
+import { explain } from "./reasons.js";
+
+const LASTING_S = 1;
+
+let refusedSince = null;
+
+// A refusal that has lasted is a problem too, even with every electrode in order.
+function lastingRefusal(estimate) {
+  const remedy = estimate?.reason && explain(estimate.reason).remedy;
+  refusedSince = remedy ? (refusedSince ?? estimate.t_s) : null;
+  return remedy && estimate.t_s - refusedSince > LASTING_S ? [remedy] : [];
+}
 
 function findings(grid, quality) {
   if (!quality) return [["", "Not live."]];
-  if (quality.advice.length) return quality.advice.map(({ text }) => ["warning", text]);
+  const problems = [
+    ...quality.advice.map(({ text }) => text),
+    ...lastingRefusal(live("estimate", grid.name)),
+  ];
+  if (problems.length) return problems.map((text) => ["warning", text]);
   const total = grid.columns.flat().filter(Boolean).length;
   return [
     [

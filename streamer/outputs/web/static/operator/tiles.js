@@ -1,21 +1,10 @@
 // The large numbers. One that is stale or refused is a dash, with the reason under it.
 
 import { $, setText } from "../common/dom.js";
-import { NONE, amount, fixed, unit, words } from "../common/format.js";
+import { NONE, amount, fixed, unit } from "../common/format.js";
 import { live, liveTrial, state } from "../common/state.js";
 import { meanFrequency } from "./past.js";
-
-const ORDINARY = { warming_up: "Warming up", rest: "The muscle is at rest" };
-const REFUSALS = {
-  no_propagation: "No propagation seen",
-  out_of_range: "Implausible velocity",
-  gap: "Samples were lost",
-  uncertain: "Too noisy to tell",
-  misaligned: "Grid is turned too far",
-  bad_electrodes: "Too many bad electrodes",
-  wrong_map: "The map looks wrong",
-  across_fibres: "Grid is across the fibres",
-};
+import { explain, isResting } from "./reasons.js";
 
 function show(name, value, note, warning = false) {
   const tile = $(`tile-${name}`);
@@ -32,12 +21,7 @@ function showVelocity(estimate) {
     const error = cv_sd_m_s == null ? "" : `± ${fixed(1.96 * cv_sd_m_s, 2)} · `;
     return show("cv", fixed(cv_m_s, 2), `${error}${pairs} pairs`);
   }
-  show(
-    "cv",
-    NONE,
-    ORDINARY[reason] ?? REFUSALS[reason] ?? `Refused: ${words(reason)}`,
-    !(reason in ORDINARY),
-  );
+  show("cv", NONE, explain(reason).summary, !isResting(reason));
 }
 
 function showSlope(estimate) {

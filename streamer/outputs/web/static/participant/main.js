@@ -65,6 +65,8 @@ connect((frame) => {
 });
 setInterval(refresh, CHECK_MS);
 
+// The screen must not go to sleep during a long rest. A browser that refuses is no worse off.
+document.addEventListener("fullscreenchange", () => navigator.wakeLock?.request().catch(() => {}));
 $("tone").onclick = () => ($("tone").ariaPressed = toggleTone());
 $("full").onclick = () =>
   document.fullscreenElement ? document.exitFullscreen() : document.body.parentElement.requestFullscreen();

@@ -1,0 +1,32 @@
+// Why there is no velocity: in a few words, and what to do about it.
+
+import { words } from "../common/format.js";
+
+const REASONS = {
+  warming_up: ["Warming up"],
+  rest: ["The muscle is at rest"],
+  gap: ["Samples were lost"],
+  no_propagation: [
+    "No propagation seen",
+    "No potentials travel along the columns. Check the channel map, and that the columns lie along the fibres.",
+  ],
+  out_of_range: [
+    "Implausible velocity",
+    "The delay is not that of a muscle. Check the electrode spacing and the sampling rate.",
+  ],
+  uncertain: [
+    "Too noisy to tell",
+    "The signal is too weak against the noise. Check the contact of grid and reference.",
+  ],
+  misaligned: ["Grid is turned too far", "Turn the grid so that its columns lie along the fibres."],
+  bad_electrodes: ["Too many bad electrodes"],
+  wrong_map: ["The map looks wrong"],
+  across_fibres: ["Grid is across the fibres"],
+};
+
+export const isResting = (reason) => reason === "rest" || reason === "warming_up";
+
+export function explain(reason) {
+  const [summary, remedy] = REASONS[reason] ?? [`Refused: ${words(reason)}`];
+  return { summary, remedy };
+}
