@@ -14,9 +14,7 @@ _URL_LOGIN = re.compile(r"(?<=://)[^/]*@")
 
 
 def shareable(config: Mapping[str, Any]) -> dict[str, Any]:
-    return {
-        key: _clear(table) if key in (*LOCAL_TABLES, "crosstalk") else table for key, table in config.items()
-    }
+    return {key: _clear(table) if key in LOCAL_TABLES else table for key, table in config.items()}
 
 
 def _clear(value: object) -> object:

@@ -17,7 +17,7 @@ from streamer.recording.privacy import shareable
 from streamer.recording.settings import RecordingSettings
 from streamer.recording.take import Take, seconds_that_fit
 
-_PATIENCE_S = 10.0
+_PATIENCE_S = 30.0
 _READ_BACK_S = 2.0
 
 

@@ -55,9 +55,9 @@ def failing(monkeypatch, rig):
     write_all = disk.write_all
 
     def write(file, data):
-        if write.errno and Path(file.name).parent == rig.folder:
+        if (code := write.errno) and Path(file.name).parent == rig.folder:
             write_all(file, data[: len(data) // 2])
-            raise OSError(write.errno, os.strerror(write.errno))
+            raise OSError(code, os.strerror(code))
         write_all(file, data)
 
     write.errno = None
@@ -123,7 +123,7 @@ def test_secrets_and_local_paths_are_not_stored(tmp_path):
 def test_a_short_failure_loses_nothing(rig, failing, code, alarm):
     path = rig.recorder.start()
     rig.feed(5)
-    rig.wait(samples=500)
+    rig.wait(samples=500, pending_s=0)
     failing.errno = code
     rig.feed(5)
     rig.wait(alarm=alarm, samples=500)
@@ -165,7 +165,7 @@ def test_beyond_the_buffer_samples_become_one_gap_and_markers_are_kept(rig, fail
 def test_what_still_waits_at_stop_goes_to_the_temporary_folder(rig, failing, tmp_path):
     path = rig.recorder.start()
     rig.feed(2)
-    rig.wait(samples=200)
+    rig.wait(samples=200, pending_s=0)
     failing.errno = errno.ENOSPC
     rig.feed(50)
     rig.recorder.close()
@@ -182,7 +182,7 @@ def test_what_still_waits_at_stop_goes_to_the_temporary_folder(rig, failing, tmp
 def test_a_file_that_can_grow_no_more_at_4_gb_is_continued_in_another(rig, monkeypatch):
     path = rig.recorder.start()
     rig.feed(2)
-    rig.wait(samples=200)
+    rig.wait(samples=200, pending_s=0)
     write_all = disk.write_all
 
     def write(file, data):
@@ -218,7 +218,7 @@ def test_a_disk_that_hangs_raises_the_alarm_and_holds_nobody_up(rig, monkeypatch
 def test_a_deleted_recording_is_put_back_whole(rig, tmp_path, returns):
     path = rig.recorder.start()
     rig.feed(2)
-    rig.wait(samples=200)
+    rig.wait(samples=200, pending_s=0)
     copy = shutil.copytree(rig.folder, tmp_path / "copy")
     shutil.rmtree(rig.folder.rename(tmp_path / "bin"))
     rig.feed(2)
@@ -237,7 +237,7 @@ def test_a_deleted_recording_is_put_back_whole(rig, tmp_path, returns):
 def test_recording_resumes_when_a_disk_is_plugged_in_again(rig, tmp_path, monkeypatch, same_disk):
     path = rig.recorder.start()
     rig.feed(2)
-    rig.wait(samples=200)
+    rig.wait(samples=200, pending_s=0)
     write_all, handle = disk.write_all, path.stat().st_ino
 
     def write(file, data):
@@ -268,7 +268,7 @@ def test_warnings_that_come_before_any_loss(rig, monkeypatch, limit, alarm):
 def test_the_file_is_read_back_after_stop(rig):
     path = rig.recorder.start()
     rig.feed(2)
-    rig.wait(samples=200)
+    rig.wait(samples=200, pending_s=0)
     with path.open("r+b") as file:
         file.seek(-2000, os.SEEK_END)
         file.write(bytes(8))
@@ -284,7 +284,7 @@ def fill_a_real_disk(folder):
     rig = Rig(folder)
     path = rig.recorder.start()
     rig.feed(10)
-    rig.wait(samples=1000)
+    rig.wait(samples=1000, pending_s=0)
     rig.feed(30)
     rig.wait(alarm="disk_full")
     while_full = len(indices_in(path))
