@@ -27,9 +27,10 @@ class Backlog:
     stored stays in one piece. Markers, gaps and controls cannot be worked out again, so they have a reserve.
     """
 
-    def __init__(self, limit_bytes: int) -> None:
+    def __init__(self, limit_bytes: int, usual_batch_bytes: int) -> None:
         self.lost_samples = 0
         self._limit = limit_bytes
+        self._usual_batch = usual_batch_bytes
         self._lock = threading.Lock()
         self._queue: deque[_Waiting] = deque()
         self._bytes = 0
@@ -51,13 +52,18 @@ class Backlog:
                 self._admit(entry, len(repr(entry)), self._limit + _RESERVE_BYTES)
 
     def offer(self) -> list[Entry]:
-        """The oldest entries, enough for one batch. They stay until `confirm`."""
+        """The oldest entries, enough for one batch. They stay until `confirm`.
+
+        Encoding copies a batch several times, and the allocator keeps that memory. So batches outgrow their
+        usual size only behind a long queue, which means a disk that is better served by fewer syncs.
+        """
         with self._lock:
+            enough = min(_BATCH_BYTES, max(self._usual_batch, self._bytes // 8))
             entries: list[Entry] = []
             size = 0
             for waiting in self._queue:
                 entries.append(waiting.entry)
-                if (size := size + waiting.cost) >= _BATCH_BYTES:
+                if (size := size + waiting.cost) >= enough:
                     break
             self._offered = len(entries)
             return entries

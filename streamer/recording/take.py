@@ -37,11 +37,12 @@ class Take:
         self._writer = Writer(path, header)
         self._info = header.info
         self._tell = tell
-        self._backlog = Backlog(buffer_bytes)
+        self._backlog = Backlog(buffer_bytes, round(0.35 * _bytes_per_s(header.info)))
         self._earlier_samples = 0
         self._free_bytes = disk.free_bytes(path.parent)
         self._last_block = time.monotonic()
         self._fault: Alarm | None = None
+        self._late_since: float | None = None
         self._told = RecordingStatus()
         self._telling = threading.Lock()
         self._stopping = threading.Event()
@@ -84,14 +85,9 @@ class Take:
         samples = self._earlier_samples + self._writer.samples
         pending_s = self._backlog.waited_s()
         remaining_s = seconds_that_fit(self._free_bytes, self._info)
-        alarm = self._fault
-        if alarm is None and pending_s > alarms.SLOW_S:
-            alarm = alarms.SLOW
-        if alarm is None and self.active:
-            if time.monotonic() - self._last_block > alarms.SILENT_S:
-                alarm = alarms.NO_SAMPLES
-            elif remaining_s is not None and remaining_s < alarms.LOW_SPACE_S:
-                alarm = alarms.LOW_SPACE
+        alarm = self._fault or self._lateness(pending_s)
+        if alarm is None and self.active and remaining_s is not None and remaining_s < alarms.LOW_SPACE_S:
+            alarm = alarms.LOW_SPACE
         return RecordingStatus(
             active=self.active,
             path=str(self.path),
@@ -105,6 +101,14 @@ class Take:
             alarm=alarm and alarm.name,
             alarm_text=alarm and alarm.text,
         )
+
+    def _lateness(self, pending_s: float) -> Alarm | None:
+        """Only if it lasts: after a pause of the whole process, everything is late for a moment."""
+        now = time.monotonic()
+        silent = self.active and now - self._last_block > alarms.SILENT_S
+        alarm = alarms.SLOW if pending_s > alarms.SLOW_S else alarms.NO_SAMPLES if silent else None
+        self._late_since = (self._late_since or now) if alarm else None
+        return alarm if self._late_since and now - self._late_since >= INTERVAL_S else None
 
     def _run(self) -> None:
         try:
@@ -211,9 +215,11 @@ class Take:
 
 
 def seconds_that_fit(free_bytes: int | None, info: StreamInfo) -> float | None:
+    return None if free_bytes is None else free_bytes / _bytes_per_s(info)
+
+
+def _bytes_per_s(info: StreamInfo) -> float:
     """Allows 32 kB a second for the messages of each 64 channels."""
-    if free_bytes is None:
-        return None
     channels = len(info.channels)
     sample_bytes = 9 + channels * (8 if info.dtype == "float64" else 4)
-    return free_bytes / (sample_bytes * info.rate_hz + 32e3 * math.ceil(channels / 64))
+    return sample_bytes * info.rate_hz + 32e3 * math.ceil(channels / 64)
