@@ -17,10 +17,10 @@ from devices.files.table import Page, read_exactly
 MAX_BYTES = 4 << 30
 """Of all variables together, uncompressed. They are loaded whole."""
 
-_INT32, _MATRIX, _COMPRESSED = 5, 14, 15
+_MATRIX, _COMPRESSED = 14, 15
 _PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
 _NESTING_CLASSES = {1, 2, 3, 16, 17}  # cell, struct, object, function, opaque
-_COMPLEX, _SPARSE = 0x800, 5
+_COMPLEX, _SPARSE, _OPAQUE = 0x800, 5, 17
 _MAX_DEPTH = 32
 
 
@@ -99,14 +99,18 @@ def _check_matrix(file: BinaryIO, order: str, end: int, depth: int) -> None:
         return
     damaged = InputError(f"it is damaged in the variable at byte {start}")
     flags = struct.unpack(order + "4I", read_exactly(file, 16, "a variable"))[2]
-    nests, n_elements = flags & 0xFF in _NESTING_CLASSES, 0
+    array_class, n_elements = flags & 0xFF, 0
+    nests = array_class in _NESTING_CLASSES
     while (at := file.tell()) < end:
         kind, length = struct.unpack(order + "II", read_exactly(file, 8, "a variable"))
         if kind >> 16:  # a small element, with its data inside the tag
             kind, length = kind & 0xFFFF, 0
-        if n_elements == 0 and kind == _INT32 and length <= 256 and flags & 0xFF != _SPARSE:
-            shape = np.frombuffer(read_exactly(file, length // 4 * 4, "a variable"), order + "u4")
-            if math.prod(shape.tolist()) > end - start:  # room for the cells is taken before they are read
+        if n_elements == 0 and array_class != _OPAQUE:
+            if length not in range(8, 257, 4):  # a shape has two axes or more
+                raise damaged
+            shape = np.frombuffer(read_exactly(file, length, "a variable"), order + "u4")
+            # Room for the cells is taken before they are read.
+            if array_class != _SPARSE and math.prod(shape.tolist()) > end - start:
                 raise damaged
         if kind == _MATRIX and nests and depth < _MAX_DEPTH and at + 8 + length <= end:
             _check_matrix(file, order, at + 8 + length, depth + 1)
@@ -115,5 +119,5 @@ def _check_matrix(file: BinaryIO, order: str, end: int, depth: int) -> None:
         file.seek(at + 8 + length + -length % 8)
         n_elements += 1
     # Shape and name come first; then the values, their imaginary part, and a sparse matrix's two indices.
-    if not nests and n_elements != 3 + bool(flags & _COMPLEX) + 2 * (flags & 0xFF == _SPARSE):
+    if not nests and n_elements != 3 + bool(flags & _COMPLEX) + 2 * (array_class == _SPARSE):
         raise damaged

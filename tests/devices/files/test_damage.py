@@ -106,6 +106,17 @@ def test_what_is_no_recording(tmp_path, name, content, cause):
         load(tmp_path / name)
 
 
+@pytest.mark.parametrize(("at", "value"), [(156, 0), (154, 2), (163, 127), (176, 99)])
+def test_tags_of_a_mat_file_that_scipy_would_trust(tmp_path, at, value):
+    """A shape without axes, in both forms of tag; a huge shape; values of no known type."""
+    savemat(path := tmp_path / "a.mat", {"text": "hello"})
+    content = bytearray(path.read_bytes())
+    content[at] = value
+    path.write_bytes(content)
+    with pytest.raises(InputError, match="damaged in the variable at byte 136"):
+        load(path)
+
+
 def test_a_file_that_shrinks_after_it_was_opened(tmp_path):
     path = write_edf(tmp_path / "a.edf", SAMPLES)
     signal = open_signal(FileSettings(path=path))
