@@ -1,6 +1,7 @@
 """The pipeline of the methods that take the velocity from within one bipolar channel."""
 
 import math
+from collections import deque
 from dataclasses import replace
 
 import numpy as np
@@ -21,6 +22,8 @@ AMPLE_SPACING_MM = 24
 EVIDENCE_S = (0.75, 2.0)
 """The dips are judged on at least, and at most, this much signal of one strength."""
 LEVEL_CHANGE = 2.0
+VERDICTS, MOST_DOUBTED = 40, 0.25
+"""Dips that come and go are a waveform's own, so they must have been seen in most of the recent blocks."""
 ERRORS = (0.01, 0.05)
 """The least relative standard error, and the one assumed before there is any scatter to judge by."""
 
@@ -49,6 +52,7 @@ class BipolarPipeline(Pipeline):
         self._alike_steps = 0
         """For how long the signal has been of one strength, unbroken, and from the same electrodes."""
         self._evident: float | None = None
+        self._verdicts: deque[bool] = deque(maxlen=VERDICTS)
         self._variance = ERRORS[1] ** 2
         self._forces: list[float] = []
         self._velocity: float | None = None
@@ -101,12 +105,12 @@ class BipolarPipeline(Pipeline):
         return result
 
     def _delay(self, rms_uv: float) -> float | str:
-        if not self._usable.any():
-            return "bad_electrodes"
+        if self.refusal or not self._usable.any():
+            return self.refusal or "bad_electrodes"
         if self._effort.contraction.resting:
             return "rest"
         if self._evident is None:
-            return "warming_up" if self._alike_steps < self.timing.steps(EVIDENCE_S[0]) else "no_propagation"
+            return "warming_up" if len(self._verdicts) < 2 else "no_propagation"
         if not max(self._delays[0], SHORTEST_DELAY_S * self.rate_hz) < self._evident < self._delays[1]:
             return "out_of_range"
         window = self._channels(self.timing.window_steps)
@@ -126,10 +130,14 @@ class BipolarPipeline(Pipeline):
         level_uv = self.spectra.level_uv()
         if not self._level_uv / LEVEL_CHANGE < level_uv < self._level_uv * LEVEL_CHANGE:
             self._alike_steps, self._evident = 0, None
+            self._verdicts.clear()
         self._level_uv = level_uv
         self._alike_steps = min(self._alike_steps + self.block_steps, self.timing.steps(EVIDENCE_S[1]))
         if self._alike_steps >= self.timing.steps(EVIDENCE_S[0]):
-            self._evident = evident_delay(self._channels(self._alike_steps), self.rate_hz)
+            evident, verdicts = evident_delay(self._channels(self._alike_steps), self.rate_hz), self._verdicts
+            verdicts.append(evident is not None)
+            lasting = sum(verdicts) >= max(2, (1 - MOST_DOUBTED) * len(verdicts))
+            self._evident = evident if lasting else None
 
         force, self._forces = sum(self._forces) / len(self._forces), []
         reading = Reading(t_s, level_uv, force, self.spectra.activity().mnf_hz or 0.0)
@@ -143,8 +151,8 @@ class BipolarPipeline(Pipeline):
 def _check(grid: Grid, method: str, window_s: float) -> None:
     if grid.ied_mm < LEAST_SPACING_MM:
         raise InputError(
-            f'the {grid.ied_mm:g} mm spacing of grid "{grid.name}" is too small for {method}, which needs '
-            f"{LEAST_SPACING_MM} mm and is meant for 25; list two electrodes that far apart as the grid"
+            f'the {grid.ied_mm:g} mm spacing of grid "{grid.name}" is too small for the one-channel methods, '
+            f"which need {LEAST_SPACING_MM} mm or more; list two electrodes about 25 mm apart as the grid"
         )
     if window_s < SHORTEST_RECORD_S:
         raise InputError(f"{method} needs a window_s of {SHORTEST_RECORD_S:g} or more, not {window_s:g}")

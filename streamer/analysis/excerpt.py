@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+from scipy.fft import prev_fast_len
 
 from devices.stream import Block, Item, StreamInfo
 from streamer.analysis.lines import Run, line_signals
@@ -107,6 +108,7 @@ def read_excerpt(
     shapes = line_signals(pairs, runs, grid.n_columns, np.zeros((grid.channels.size, 1)))
     first = round(hold.start_s * timing.rate_hz)
     n = min(round(hold.end_s * timing.rate_hz) - first, MOST_VALUES // sum(map(len, shapes)))
+    n = prev_fast_len(n)  # Surrogates take many FFTs, and these cost far more at an awkward length.
     lines = [np.zeros((len(shape), n), np.float32) for shape in shapes]
 
     # An empty place has no weight in any pair, so any channel can stand in for it.

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -31,8 +32,8 @@ def report(job: Job, plot: Path | None) -> None:
         where = f"the longest hold, {span_s[0]:.1f} to {span_s[1]:.1f} s" if span_s else "the whole file"
         print(f"{job.path.name}, grid {grid.name}: {where}")
         print("\n".join(table_lines([HEADER, *table_rows(comparison)])))
-        for method, reason in comparison.refusals.items():
-            print(f"  Not {method}: {reason}")
+        for reason, methods in groupby(comparison.refusals, comparison.refusals.get):
+            print(f"  Not {', '.join(methods)}: {reason}")
         if any(np.isfinite(series.cv_m_s).any() for series in comparison.series.values()):
             path = plot if len(job.grids) == 1 else plot.with_stem(f"{plot.stem}_{grid.name}")
             print(f"Wrote {_write_plot(path, comparison)}.")

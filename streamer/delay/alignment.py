@@ -19,6 +19,8 @@ _TAPER = 0.125
 _NEGLIGIBLE = 1e-4
 _PIECE = 2048
 """A long window is summed in pieces of at least this many samples, which bounds the search's cost."""
+_STEP_RADIANS = 0.7
+"""How far one step of the search turns the farthest pair's phase, at the signal's mean frequency."""
 _ZOOMS = 3
 _SIGNAL_HZ = (50, 220)
 _FLOOR_HZ = (260, 400)
@@ -51,12 +53,12 @@ def align(
     if not groups or not channels.any():
         return None, groups
     mismatch = _Mismatch(channels, groups)
-    delay, explained = mismatch.least(groups, delay_range[1])
+    delay, explained = mismatch.least_near(groups, mismatch.search(groups, delay_range[1]))
     if any(pairs.shared for pairs in groups):
         white = _white_share(mismatch.spectra(groups, np.array([delay]))[0], mismatch.omega, rate_hz)
         if white < 1:
             groups = [replace(pairs, shared=white * pairs.shared) for pairs in groups]
-            delay, explained = mismatch.least(groups, delay_range[1])
+            delay, explained = mismatch.least_near(groups, delay)
     found = delay_range[0] < delay < delay_range[1] and explained >= MIN_EXPLAINED
     return (delay if found else None), groups
 
@@ -84,31 +86,38 @@ class _Mismatch:
             p.weights @ np.sum(spectra[p.second] * spectra[p.first].conj(), axis=1) / len(groups)
             for p in groups
         ]
+        mean_omega = np.sqrt(self._power @ self.omega**2 / max(self._power.sum(), 1e-300))
+        self._step = _STEP_RADIANS / max(float(mean_omega), 0.05) / groups[-1].spacings
 
     def spectra(self, groups: Sequence[Pairs], delays: Array) -> Array:
         """Delays x frequencies, divided by what noise alone would leave, so that noise favours no delay."""
         one_spacing = np.exp(1j * np.outer(delays, self.omega))
         weight = sum(pairs.weights.sum() for pairs in groups)
         left, noise_left = np.tile(self._power, (len(delays), 1)), np.ones(one_spacing.shape)
+        turn, turned = one_spacing.copy(), 1
         for pairs, cross in zip(groups, self._cross, strict=True):
-            turn = one_spacing**pairs.spacings
+            for _ in range(pairs.spacings - turned):
+                turn *= one_spacing
+            turned = pairs.spacings
             left -= (turn * cross).real
             if pairs.shared:
                 noise_left -= pairs.shared * pairs.weights.sum() / weight * turn.real
         left /= noise_left
         return left
 
-    def least(self, groups: Sequence[Pairs], greatest: float) -> tuple[float, float]:
-        """The best delay, and the share of the power that it explains.
+    def search(self, groups: Sequence[Pairs], greatest: float) -> float:
+        """The best delay, to within a step.
 
         The search covers both directions and goes beyond `greatest`, so that a signal that stands still,
         travels backwards or is too slow is not mistaken for a side lobe of its correlation.
         """
-        mean_omega = np.sqrt(self._power @ self.omega**2 / max(self._power.sum(), 1e-300))
-        step = 0.7 / max(mean_omega, 0.05) / max(pairs.spacings for pairs in groups)
-        reach = int(1.5 * greatest / step) + 2
-        delays = step * np.arange(-reach, reach + 1)
-        delay = float(delays[np.argmin(self.spectra(groups, delays).sum(axis=1))])
+        reach = int(1.5 * greatest / self._step) + 2
+        delays = self._step * np.arange(-reach, reach + 1)
+        return float(delays[np.argmin(self.spectra(groups, delays).sum(axis=1))])
+
+    def least_near(self, groups: Sequence[Pairs], delay: float) -> tuple[float, float]:
+        """The best delay within a step or so of this one, and the share of the power that it explains."""
+        step = self._step
         for _ in range(_ZOOMS):
             before, at, after = self.spectra(groups, delay + step * np.array([-1.0, 0.0, 1.0])).sum(axis=1)
             delay += float(step * vertex(before, at, after))

@@ -52,6 +52,7 @@ def all_pairs(lines: Sequence[Array], differences: int) -> list[Pairs]:
 
 
 def _group(lines: Sequence[Array], distances: Sequence[Sequence[int]], differences: int) -> list[Pairs]:
+    """From the nearest pairs to the farthest."""
     rows: dict[int, list[int]] = {}
     start = 0
     for line, wanted in zip(lines, distances, strict=True):
@@ -61,7 +62,7 @@ def _group(lines: Sequence[Array], distances: Sequence[Sequence[int]], differenc
     lengths = np.array([len(line) for line in lines for _ in range(len(line))])
     return [
         Pairs(spacings, np.array(first), 1 / lengths[first], _noise_correlation(spacings, differences))
-        for spacings, first in rows.items()
+        for spacings, first in sorted(rows.items())
         if spacings > 0
     ]
 

@@ -81,7 +81,7 @@ def test_there_is_no_number_without_dips_that_can_be_trusted(method, source):
 
 
 def test_a_small_spacing_is_refused_and_a_marginal_one_is_warned_of(method):
-    with pytest.raises(InputError, match=f"10 mm spacing .* is too small for {method}"):
+    with pytest.raises(InputError, match=r"10 mm spacing .* is too small"):
         analyse(method, 1, replace(TWO, ied_mm=10))
     with pytest.raises(InputError, match="window_s"):
         analyse(method, 1, estimator={"window_s": 0.125})

@@ -43,7 +43,7 @@ def test_compare_tabulates_and_plots_each_method(streamer, tmp_path):
     status, text = streamer("analyze", signals, "--grid", "14x1@5mm", "--compare")
     assert status == 0
     assert [float(rows(text)[method][1]) for method in MULTICHANNEL] == pytest.approx([4] * 7, rel=0.03)
-    assert "too small for spectral_dip" in text
+    assert "Not autocorrelation, spectral_dip: the 5 mm spacing" in text
     assert (tmp_path / "trial_compare.svg").read_text() == "mine"
     assert set(MULTICHANNEL) <= set(ElementTree.parse(tmp_path / "trial_compare-2.svg").getroot().itertext())
 

@@ -66,8 +66,7 @@ def separate(mixed: Array, rate_hz: float, unmixing: Spectra) -> Array:
     spectra = _spectra(mixed, rate_hz)
     for frequency in range(spectra.shape[1]):
         spectra[:, frequency] = unmixing[:, :, frequency] @ spectra[:, frequency]
-    separated: Array = istft(spectra, nperseg=_frame(rate_hz))[1][:, : mixed.shape[1]]
-    return separated
+    return np.array([istft(muscle, nperseg=_frame(rate_hz))[1][: mixed.shape[1]] for muscle in spectra])
 
 
 def put_in_order(leaks: Spectra, spectra: Spectra, frames: int) -> Spectra:
@@ -105,8 +104,8 @@ def _frame(rate_hz: float) -> int:
 
 
 def _spectra(signals: Array, rate_hz: float) -> Spectra:
-    """Channels x frequencies x frames, which overlap by half."""
-    return stft(signals.astype(np.float32), nperseg=_frame(rate_hz))[2]
+    """Channels x frequencies x frames, which overlap by half. One channel at a time takes less memory."""
+    return np.array([stft(signal.astype(np.float32), nperseg=_frame(rate_hz))[2] for signal in signals])
 
 
 def _refuse_useless(spectra: Spectra, frames: int) -> None:

@@ -49,7 +49,7 @@ def test_a_version_1_calibration_separates_new_efforts_at_any_rate(rate_hz):
 def test_the_stated_lag_is_the_true_one():
     muscles, _ = simulated(0)
     t_s = np.arange(4096) / 2048
-    burst = np.sin(2 * np.pi * 150 * t_s) * (1 + 200 * np.exp(-(((t_s - 1) / 0.05) ** 2)))
+    burst = np.sin(2 * np.pi * 125 * t_s) * (1 + 200 * np.exp(-(((t_s - 1) / 0.05) ** 2)))
     valid = [m for m in analyse(muscles.info, [Block(np.tile(burst, (4, 1)).T, 0)]) if m.valid]
     powers = [message.muscles[0].rms_uv ** 2 for message in valid]
     assert np.average([m.t_s - m.lag_s for m in valid], weights=powers) == pytest.approx(1, abs=0.004)
