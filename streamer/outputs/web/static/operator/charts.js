@@ -96,7 +96,7 @@ function chart(id, { line, band, bandSetsRange = false, limits, times, draw = []
         incrs: [5, 10, 15, 30, 60, 120, 300, 600],
         values: (plot, ticks) => ticks.map((seconds) => (times ? clock(seconds) : "")),
       },
-      { ...axis, size: 3 * rem, space: 2.1 * rem },
+      { ...axis, size: 3 * rem, space: 1.6 * rem },
     ],
     series: [{}, { ...edge }, { ...edge }, { stroke: colour(line), width: 1.7, points: { show: false } }],
     bands: band ? [{ series: [1, 2], fill: colour(band) }] : [],
@@ -152,6 +152,8 @@ export function drawCharts(grid) {
   const [t, velocities, errors, frequencies] = gridSeries(grid?.name).since(start);
   const nothing = t.map(() => null);
   velocity.setData([t, ...around(velocities, (n) => 1.96 * errors[n]), velocities]);
-  frequency.setData([t, nothing, nothing, frequencies]);
+  // As an effort dies away, the spectrum becomes that of the noise, which would flatten the rest of the curve.
+  const active = frequencies.map((hz, n) => (velocities[n] === null ? null : hz));
+  frequency.setData([t, nothing, nothing, active.some(Boolean) ? active : frequencies]);
   drawForce();
 }
