@@ -17,8 +17,8 @@ from streamer.delay.products import Array
 BAND_HZ = (90, 230)
 """Lower frequencies reach too far across the fibres to say where they run."""
 ROWS_APART = (2, 3, 4)
-MEMORY = 0.92
-"""What a block's evidence is worth one block later."""
+MEMORY = 0.9
+"""What a block's evidence is worth after each later one."""
 ITERATIONS = 4
 PATIENCE_BLOCKS = 4
 """Estimates wait this long for a first angle."""
@@ -27,6 +27,8 @@ FLAT = 0.7
 """There is no ridge when coherence is above this at every distance."""
 STEEP = 1.3
 """A ridge too steep to fit is believed if its coherence is this many times that along the columns."""
+SCATTER_DEG = (2.5, 4.0)
+"""How far the parts of a grid may disagree, to give a first angle and to keep giving one."""
 SMALLEST_DEG = 2.5
 """Correcting less than this gains under 0.5 % of velocity."""
 HOLD_DEG = 2.0
@@ -114,7 +116,8 @@ class Alignment:
         angles = [(math.degrees(math.atan(lean)), weight / total) for lean, weight in leans]
         mean = sum(angle * share for angle, share in angles)
         scatter = math.sqrt(sum((angle - mean) ** 2 * share for angle, share in angles))
-        return mean if scatter < 2 + 0.15 * abs(mean) else None
+        limit = SCATTER_DEG[self.angle_deg is not None] + 0.15 * abs(mean)
+        return mean if scatter < limit else None
 
     def _plane_wave(self) -> list[tuple[float, float]]:
         """Columns per row from each half of the grid, as the ratio of the phases across and along."""

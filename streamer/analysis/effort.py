@@ -35,8 +35,7 @@ class Effort:
         if was_active:
             return []
         self._onset_s = max(0.0, reading.t_s - contraction.raised_blocks * BLOCK_S)
-        text, data = f"{self._name}: contraction started", {"onset_s": self._onset_s}
-        return [Event(t_s=reading.t_s, event="contraction_start", text=text, grid=self._name, data=data)]
+        return [self._event(reading.t_s, "contraction_start", "contraction started", None)]
 
     def refit(self) -> None:
         self.fatigue = self.fit.result()
@@ -52,6 +51,12 @@ class Effort:
         fatigue = self.fit.result()
         self.fit.clear()
         self.fatigue = None
-        text = f"{self._name}: contraction ended after {t_s - self._onset_s:.1f} s"
+        return [
+            self._event(
+                t_s, "contraction_end", f"contraction ended after {t_s - self._onset_s:.1f} s", fatigue
+            )
+        ]
+
+    def _event(self, t_s: float, event: str, text: str, fatigue: Fatigue | None) -> Event:
         data = {"onset_s": self._onset_s, **(fatigue.model_dump() if fatigue else {})}
-        return [Event(t_s=t_s, event="contraction_end", text=text, grid=self._name, data=data)]
+        return Event(t_s=t_s, event=event, text=f"{self._name}: {text}", grid=self._name, data=data)

@@ -104,7 +104,7 @@ class FatigueFit:
 
 
 def _fit(t: Array, shares: Array, epochs: np.ndarray) -> tuple[float, float, float] | None:
-    """The value at t = 0, the slope and its 95 % half-width, by least squares with an offset for each pair."""
+    """Least squares with an offset for each pair: the value at t = 0, the slope and its half-width."""
     weights, values = shares[:, 0], shares[:, 1]
     totals, sums = weights.sum(axis=1), values.sum(axis=1)
     # Each block's weighted time and velocity, counted from the means of the pairs that are in it.

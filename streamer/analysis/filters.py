@@ -1,5 +1,7 @@
 """The causal band-pass and mains filters, with decimation, as one matrix product a step."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import signal
 
@@ -10,6 +12,8 @@ from streamer.delay.products import Array
 BAND_ORDER = 4
 NOTCH_WIDTH_HZ = 2.0
 N_HARMONICS = 7
+EITHER_MAINS_HZ = (50, 60, 150, 180, 250, 300)
+"""Notched until the mains frequency is known. Its odd harmonics are the strong ones."""
 N_STATES = 2 * (BAND_ORDER + N_HARMONICS)
 
 
@@ -33,7 +37,7 @@ class Filter:
         if isinstance(settings.mains_hz, int):
             self._notch_harmonics(settings.mains_hz)
         else:
-            self._design([50, 60] if self._follows_mains else [])
+            self._design(EITHER_MAINS_HZ if self._follows_mains else ())
 
     def gain(self, hz: Array) -> Array:
         """The share of power that the band-pass lets through."""
@@ -47,12 +51,12 @@ class Filter:
         return float((phase[0] - phase[-1]) / (2 * np.pi * (hz[-1] - hz[0])))
 
     def saw_mains(self, mains_hz: int | None) -> None:
-        """With `mains_hz = "auto"`, trade the notches at 50 and 60 Hz for this frequency's harmonics."""
+        """With `mains_hz = "auto"`, notch this frequency and its harmonics from now on."""
         if self._follows_mains and mains_hz is not None and mains_hz != self._mains_hz:
             self._notch_harmonics(mains_hz)
 
     def restart(self, channels: slice | np.ndarray = slice(None)) -> None:
-        """Let these channels begin as if they had always had their first value, so that an offset is silent."""
+        """Start these channels as if they had always had their first value, so an offset is silent."""
         self._state[:, channels] = self._at_rest * self.raw[0, channels]
 
     def run(self) -> Array:
@@ -65,7 +69,7 @@ class Filter:
         self._mains_hz = mains_hz
         self._design([mains_hz * harmonic for harmonic in range(1, N_HARMONICS + 1)])
 
-    def _design(self, notches_hz: list[int]) -> None:
+    def _design(self, notches_hz: Sequence[int]) -> None:
         timing, n = self._timing, self._timing.source_step
         notches = [signal.iirnotch(hz, hz / NOTCH_WIDTH_HZ, timing.source_rate_hz) for hz in notches_hz]
         sections = np.vstack([self._band, *map(np.concatenate, notches)])

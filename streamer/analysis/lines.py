@@ -23,7 +23,7 @@ def runs(directions: Array, n_columns: int) -> list[Run]:
 
 
 def line_signals(pairs: Pairs, lines: list[Run], n_columns: int, signals: Array) -> list[Array]:
-    """Each line as channels x samples. Turned pairs do not join end to end, so each is then a line of its own."""
+    """Each line as channels x samples. Turned pairs do not join end to end, so each is a line."""
     first, second = (pairs.weights @ signals).reshape(2, n_columns, -1, signals.shape[1])
     result: list[Array] = []
     for line in lines:

@@ -9,13 +9,16 @@ import numpy as np
 
 from streamer.analysis.filters import Filter
 from streamer.analysis.pairs import Pairs
+from streamer.analysis.selection import median
 from streamer.analysis.spectra import Frames
 from streamer.analysis.timing import Timing
 from streamer.delay.products import Array, Lags
 
 TOP_OF_BAND = (0.72, 1.0)
 MEMORY = 0.875
-"""What a block's evidence is worth one block later."""
+"""What a block's evidence is worth after each later one."""
+OUTLIER = 5.0
+"""A pair with this many times the usual power at the top of the band has a bad electrode."""
 MOST_SHARED = 2 / 3
 """The correlation of the noise of neighbouring double differentials, sign aside."""
 
@@ -33,7 +36,7 @@ class Noise:
         waves = np.cos(2 * np.pi * np.outer(np.arange(-lags.cross, lags.cross + 1), band / timing.rate_hz))
         self._products = waves @ filter.gain(band) * timing.step / len(band)
         self._cross = np.zeros(len(self._gain), complex)
-        self._sums = np.zeros(5)
+        self._sums = np.zeros(4)
         self._auto = np.zeros(len(self._gain))
 
     def observe(self, frames: Frames, pairs: Pairs, directions: Array, delay: float | None) -> None:
@@ -41,9 +44,14 @@ class Noise:
         by_place = np.ascontiguousarray(frames[:, :, self._top].transpose(1, 2, 0))
         mixed = pairs.weights @ by_place.view(np.float32).reshape(len(by_place), -1)
         first, second = channels = mixed.view(np.complex64).reshape(2, len(directions), *by_place.shape[1:])
-        used, products = np.abs(directions), np.vecdot(first, second)
+        products, powers = np.vecdot(first, second), np.vecdot(channels, channels).real.sum(axis=0) / 2
+        loudness = np.abs(directions) * powers.sum(axis=1)
+        if not loudness.any():
+            return
+        directions = directions * (loudness < OUTLIER * median(loudness[loudness > 0]))
+        used = np.abs(directions)
         cross = used @ products.real + 1j * (directions @ products.imag)
-        auto = used @ np.vecdot(channels, channels).real.sum(axis=0) / 2
+        auto = used @ powers
         shared, own = (float(used @ gain) * len(frames) for gain in pairs.noise_gains)
 
         lopsided = room = 0.0
@@ -53,11 +61,11 @@ class Noise:
             room = own * self._gain @ np.sin(phase) ** 2
         self._cross = MEMORY * self._cross + cross
         self._auto = MEMORY * self._auto + auto
-        self._sums = MEMORY * self._sums + (shared, own, lopsided, room, 1)
+        self._sums = MEMORY * self._sums + (shared, own, lopsided, room)
 
     def rows(self, pairs: Pairs) -> Array:
         """What the noise adds to each pair's products in one step, at every lag of the cross-correlation."""
-        shared, own, lopsided, room, _ = self._sums.tolist()
+        shared, own, lopsided, room = self._sums.tolist()
         rows = np.zeros((len(pairs.usable), self._lags.width))
         if own == 0:
             return rows

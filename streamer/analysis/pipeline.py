@@ -24,6 +24,9 @@ MAX_ERROR = 0.12
 """An estimate whose standard error is a larger share of it is refused."""
 # The steps of a block at which its slow work is done, apart from each other so that no hop takes long.
 FATIGUE_STEP, NOISE_STEP, MAINS_STEP, ANGLE_STEP = 2, 4, 5, 6
+EAGER_BLOCKS = 8
+PATIENT_BLOCKS = 4
+"""Once pairs have been found for `EAGER_BLOCKS`, what changes slowly is looked at in every fourth block."""
 
 
 class Velocity(NamedTuple):
@@ -47,6 +50,7 @@ class GridPipeline(Pipeline):
         self._half_window_s = timing.window_steps * timing.step_s / 2
         self._lag_s = self._half_window_s + late / self.rate_hz + setup.filter.delay_s
         self._error = StandardError(timing.hop_steps * timing.step_s, 2 * self._half_window_s)
+        self._blocks_with_pairs = 0
         self._forces: list[float] = []
         self._velocities: list[float] = []
         """The valid estimates of the present block."""
@@ -81,9 +85,9 @@ class GridPipeline(Pipeline):
         blocks, step = divmod(self.age, self.block_steps)
         if step == 0:
             return self._close_block(t_s)
-        if not blocks:
+        if not blocks or (self._blocks_with_pairs > EAGER_BLOCKS and (blocks + step) % PATIENT_BLOCKS):
             return []
-        if step == FATIGUE_STEP and blocks % 2 == 0 and self.active:
+        if step == FATIGUE_STEP and self.active:
             self._effort.refit()
         elif step == NOISE_STEP:
             propagation.update_noise()
@@ -96,9 +100,9 @@ class GridPipeline(Pipeline):
     def estimate(self, t_s: float) -> Estimate:
         propagation, name = self.propagation, self.grid.name
         if self.age < self.timing.window_steps:
-            self._latest, nowhere = None, [None] * self.grid.n_columns
+            self._latest = None
             return Estimate(
-                t_s=t_s, grid=name, valid=False, reason=self.unready, lag_s=self._lag_s, iz_rows=nowhere
+                t_s=t_s, grid=name, valid=False, reason=self.unready, lag_s=self._lag_s, iz_rows=self.nowhere
             )
         found = self._refusal() or self._velocity()
         velocity = self._latest = None if isinstance(found, str) else found
@@ -121,7 +125,7 @@ class GridPipeline(Pipeline):
             correlation=velocity.correlation if velocity else None,
             pairs=propagation.choice.count if velocity else 0,
             iz_row=propagation.iz_row if located else None,
-            iz_rows=propagation.iz_rows if located else [None] * self.grid.n_columns,
+            iz_rows=propagation.iz_rows if located else self.nowhere,
             angle_deg=propagation.angle_deg if located else None,
             rms_uv=activity.rms_uv,
             mnf_hz=activity.mnf_hz,
@@ -130,7 +134,7 @@ class GridPipeline(Pipeline):
         )
 
     def _refusal(self) -> str | None:
-        reason = self.quality.refusal or self.propagation.refusal
+        reason = self.refusal or self.propagation.refusal
         if reason in (None, "no_propagation") and not self.active:
             return "rest" if self._effort.contraction.resting else "no_propagation"
         return reason or (None if self.propagation.window.full else "warming_up")
@@ -154,7 +158,7 @@ class GridPipeline(Pipeline):
         return Velocity(cv_m_s, now_m_s, cv_m_s * error, reading.correlation)
 
     def _by_method(self, line: Line) -> Line | None:
-        """The method's delay, with CLAP's drift, and with its distance from CLAP's delay added to the error."""
+        """The method's delay with CLAP's drift. Its distance from CLAP's delay adds to the error."""
         assert self._method is not None
         propagation = self.propagation
         signals = self.history.last(self.timing.window_steps * self.timing.step)
@@ -165,6 +169,7 @@ class GridPipeline(Pipeline):
 
     def _close_block(self, t_s: float) -> list[Message]:
         weights, weighted_cv = self.propagation.close_block()
+        self._blocks_with_pairs = self._blocks_with_pairs + 1 if self.propagation.choice.count else 0
         velocities = self._velocities or ([self._latest.cv_m_s] if self._latest else [])
         if not (velocities and self._latest):
             weights = weighted_cv = np.zeros_like(weights)

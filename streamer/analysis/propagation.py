@@ -17,7 +17,7 @@ from streamer.delay.products import Array, LaggedProducts
 
 VELOCITIES_M_S = (1.8, 8.5)
 STEEPEST_DEG = 38.0
-NEW_PAIRS_DEG = 5.0
+NEW_PAIRS_DEG = 8.0
 """After a larger change of angle, what was known of the pairs no longer holds."""
 MAINS_PERIODS_S = (3 / 50, 3 / 60)
 PERIODIC = 0.5
@@ -56,7 +56,7 @@ class Propagation:
         self._whole: Mask = self.pairs.usable.copy()
         self._noise_rows = self._noise.rows(self.pairs)
         self._block_delay: float | None = None
-        self._likely = np.zeros(self._n_pairs, np.float32)
+        self._noise_shares: Array = np.zeros(self._n_pairs)
         self._periodic: Mask = np.zeros(self._n_pairs, bool)
         self._lively = False
         self.choice = Choice.nothing(self._n_pairs)
@@ -126,18 +126,22 @@ class Propagation:
 
     def close_block(self) -> tuple[Array, Array]:
         """Choose pairs again. Returns each pair's share of the block's velocity, plain and weighted by it."""
+        self._whole &= self.window.upsets <= self._block_steps // 4
         self._block[~self._whole] = 0
         shares = self._shares()
         self._evidence.add(self._block, self._whole * np.float32(self._block_steps))
         self._block[:] = 0
         self._whole = self.pairs.usable.copy()
-        self.window.spiked[:] = False
+        self.window.upsets[:] = 0
 
         peaks, steps = self._evidence.peaks(self._noise_rows), self._evidence.steps()
         known = steps >= FEWEST_BLOCKS * self._block_steps
-        self.undecided = not known.any()
-        self._likely = (np.sign(peaks.delay) * self._whole).astype(np.float32)
-        self._lively = np.count_nonzero(peaks.correlation > CORRELATION[0]) >= 2
+        self.undecided = self.undecided and not known.any()
+        self.window.expect(peaks)
+        # Quiet pairs count as much as loud ones, whose signal would pass for noise where it is not coherent.
+        evenly = peaks.energy.mean() / np.maximum(peaks.energy, 1e-3 * peaks.energy.max() + 1e-30)
+        self._noise_shares = np.sign(peaks.delay) * evenly * (steps > 0)
+        self._lively = int(np.count_nonzero(peaks.correlation > CORRELATION[0])) >= 2
         known &= ~self._periodic
         choice = choose(peaks, known, self.choice, self.delays, self._grid.ied_mm)
         if choice.count:
@@ -146,10 +150,9 @@ class Propagation:
         return shares
 
     def update_noise(self) -> None:
-        directions = self.choice.directions if self.choice.count else self._likely
-        # Quiet pairs count as much as loud ones, whose signal would pass for noise where it is not coherent.
-        energies = self._evidence.energies
-        shares = directions * (energies.mean() / np.maximum(energies, 1e-3 * energies.max() + 1e-30))
+        shares = self._noise_shares * (self.window.upsets == 0)
+        if self.choice.count:
+            shares *= self.choice.weights > 0
         self._noise.observe(self._spectra.frames, self.pairs, shares, self._block_delay)
         self._noise_rows = self._noise.rows(self.pairs)
 
@@ -196,19 +199,19 @@ class Propagation:
         self._evidence.forget(~usable)
         self.window.forget(~usable)
         self._noise_rows = self._noise.rows(self.pairs)
-        self._likely *= usable
+        self._noise_shares *= usable
         self._adopt(self.choice.among(usable))
 
     def _adopt(self, choice: Choice) -> None:
         self.choice = choice
-        self.window.use(choice, self._noise_rows, self._evidence.energies)
+        self.window.use(choice, self._noise_rows)
         if not choice.count:
             self.iz_rows, self.iz_row = [None] * self._grid.n_columns, None
 
     def _shares(self) -> tuple[Array, Array]:
         nothing = np.zeros(self._n_pairs)
         self._block_delay = None
-        used = self.choice.weights * (self._whole & ~self.window.spiked)
+        used = self.choice.weights * (self._whole & (self.window.upsets == 0))
         if not used.any():
             return nothing, nothing
         rows = self._block - self._block_steps * self._noise_rows

@@ -107,7 +107,7 @@ class RigAnalysis:
             raw[:, self._empty] = 0
         if not np.vdot(raw, raw) < LARGEST_UV**2:
             sound = np.abs(raw) < LARGEST_UV
-            raw, broken = np.where(sound, raw, np.nan), ~sound.all(axis=0)
+            raw, broken = np.where(sound, raw, np.nan), np.asarray(~sound.all(axis=0))
             self._filter.raw[:, broken] = 0
             self._filter.restart(broken)
         if self._unsettled is not None:
@@ -121,15 +121,15 @@ class RigAnalysis:
         return messages
 
     def _feed_gap(self, gap: Gap) -> list[Message]:
-        rate_hz = self._info.rate_hz
-        text = f"{'' if gap.exact else 'about '}{gap.length} samples lost ({gap.length / rate_hz:.3f} s): {gap.reason}"
-        data = {
+        t_s, duration_s = gap.index / self._info.rate_hz, gap.length / self._info.rate_hz
+        text = f"{'' if gap.exact else 'about '}{gap.length} samples lost ({duration_s:.3f} s): {gap.reason}"
+        event = Event(t_s=t_s, event="gap", text=text)
+        event.data = {
             "samples": gap.length,
-            "duration_s": gap.length / rate_hz,
+            "duration_s": duration_s,
             "exact": gap.exact,
             "reason": gap.reason,
         }
-        event = Event(t_s=gap.index / rate_hz, event="gap", text=text, data=data)
         return [*self._break(gap.index + gap.length), event]
 
     def _break(self, resumes: int) -> list[Message]:

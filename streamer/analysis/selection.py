@@ -37,6 +37,10 @@ class Peaks:
     """In samples; negative when the wave moves towards lower rows."""
     correlation: Array
     asymmetry: Array
+    whole_lag: Array
+    """The correlation at the nearest whole lag, with the noise left in."""
+    energy: Array
+    """Of the pair's two channels together, in one step."""
 
 
 @dataclass(frozen=True)
@@ -73,8 +77,6 @@ class Evidence:
         self._ones = np.ones(EVIDENCE_BLOCKS, np.float32)
         self._each = np.arange(n_pairs)
         self._slot = 0
-        self.energies: Array = np.zeros(n_pairs, np.float32)
-        """Of each pair's two channels together, in one step."""
 
     def add(self, block: Array, steps: Array) -> None:
         """`block` is the sum of the products over a number of `steps`, which is given for each pair."""
@@ -94,7 +96,6 @@ class Evidence:
         lags, each, steps = self._lags, self._each, self.steps()
         total = (self._ones @ self._blocks.reshape(EVIDENCE_BLOCKS, -1)).reshape(noise.shape).astype(float)
         first, second = (total[:, column] for column in lags.energies)
-        self.energies = ((first + second) / np.maximum(steps, 1)).astype(np.float32)
         cross = (total - steps[:, None] * noise)[:, : lags.n_cross]
         cross /= np.sqrt(first * second + 1e-200)[:, None]
 
@@ -105,7 +106,11 @@ class Evidence:
         mirror = lags.n_cross - 1 - top
         beside = cross[each, mirror - np.sign(shift).astype(int)]
         twin = cross[each, mirror] + np.abs(shift) * (beside - cross[each, mirror])
-        return Peaks(top - lags.cross + shift, height, height - twin)
+        energy = first + second
+        whole_lag = 2 * total[each, top] / (energy + 1e-200)
+        return Peaks(
+            top - lags.cross + shift, height, height - twin, whole_lag, energy / np.maximum(steps, 1)
+        )
 
 
 def median(values: Array) -> float:

@@ -1,5 +1,6 @@
 """A grid's recent signals and their short spectra, and the amplitude and frequency measures from them."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -107,4 +108,4 @@ class Spectra:
         energies = np.sort(self._energies.sum(axis=0)[self._usable])
         if not energies.size:
             return 0.0
-        return float(energies[energies.size // 2] / (len(self._energies) * self._step)) ** 0.5
+        return math.sqrt(energies[energies.size // 2] / (len(self._energies) * self._step))

@@ -52,12 +52,14 @@ class Pipeline(ABC):
         """Steps since the filters settled after the start or the last break."""
         self.unready = "warming_up"
         """The reason to give until the window is full."""
+        self.nowhere: list[float | None] = [None] * grid.n_columns
+        """The innervation zones of an estimate that has none."""
         self._count = 0
         self._bad: Mask | None = None
         self._good: Mask = grid.channels.ravel() > 0
         self._broken_at = np.full(grid.channels.size, -np.inf)
         self._lapsed: Mask = np.zeros(grid.channels.size, bool)
-        self._any_lapsed = False
+        self._any_lapsed, self._any_good = False, True
 
     def step(
         self, raw: Array, filtered: Array, broken: Mask | None, force: float, t_s: float
@@ -97,8 +99,13 @@ class Pipeline(ABC):
         return signals.reshape(*self.grid.channels.shape, -1).copy()
 
     def lines(self) -> list[list[tuple[int, int]]]:
-        """The runs of spatially filtered channels in use, in the direction of travel, as (column, row) from 0."""
+        """Runs of the spatially filtered channels in use, in the order of travel: (column, row) from 0."""
         return []
+
+    @property
+    def refusal(self) -> str | None:
+        """Why the state of the electrodes allows no estimate."""
+        return self.quality.refusal if self._any_good else "bad_electrodes"
 
     @property
     @abstractmethod
@@ -121,7 +128,7 @@ class Pipeline(ABC):
         """The signal has ended, for good or for long."""
 
     def _mend(self, broken: Mask | None) -> None:
-        """One bad sample is a break in the signal. An electrode that keeps giving them is left out instead."""
+        """One bad sample is a break in the signal. An electrode that keeps giving them is left out."""
         lately = self._count - self._broken_at <= self.block_steps
         lapsed = self._lapsed & lately
         if broken is not None:
@@ -139,4 +146,7 @@ class Pipeline(ABC):
         self._good = ~(self._bad | self._lapsed)
         good = self._good.reshape(self.grid.channels.shape)
         self.spectra.use(good)
-        self.use(good)
+        # When all fail together it is the source that has, and what is known of them still holds afterwards.
+        self._any_good = bool(good.any())
+        if self._any_good:
+            self.use(good)

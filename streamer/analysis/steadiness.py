@@ -1,4 +1,4 @@
-"""Which part of a contraction was held at one effort. Velocity rises with effort, so only that shows fatigue."""
+"""The part of a contraction held at one effort. Velocity rises with effort, so only that shows fatigue."""
 
 import numpy as np
 

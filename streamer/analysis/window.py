@@ -5,12 +5,19 @@ from typing import NamedTuple
 import numpy as np
 
 from streamer.analysis.pairs import Mask
-from streamer.analysis.selection import Choice
+from streamer.analysis.selection import Choice, Peaks
 from streamer.delay.clap import Clap, Line, fit_line, hop_times
 from streamer.delay.products import Array
 
-SPIKE = 10.0
-"""A pair whose energy jumps this much more than that of most pairs is left out of the step."""
+LOUDER = 1.5
+MISFIT = (0.1, 4.0)
+"""A pair is upset when it is `LOUDER` than usual, and 1 - r exceeds a + b times its usual value.
+
+That is what a failing electrode does at once, whereas the quality checks take a second to be sure.
+"""
+MOST_MISFIT = 1.0
+FADED = 0.02
+"""Below this share of its usual energy a window may hold only the ringing of the filters."""
 
 
 class Reading(NamedTuple):
@@ -29,11 +36,14 @@ class SlidingWindow:
         self._times = np.tile(hop_times(n_steps), 2)
         self._sides = np.zeros((2, n_pairs), np.float32)
         self._noise = np.zeros(lags.width)
-        self._inverse_energies = np.zeros(n_pairs, np.float32)
+        self._energies: Array = np.zeros(n_pairs)
+        self._loud = self._least_fit = np.zeros(n_pairs, np.float32)
+        self._peak_entries = self._row_starts = np.arange(n_pairs) * lags.width + lags.cross
         self._choice = Choice.nothing(n_pairs)
+        self._least_energy = 0.0
         self._slot = self._filled = 0
-        self.spiked: Mask = np.zeros(n_pairs, bool)
-        """The pairs that were left out of a step since the caller last cleared this."""
+        self.upsets = np.zeros(n_pairs, np.intp)
+        """How many steps each pair was left out of, since the caller last cleared this."""
 
     @property
     def full(self) -> bool:
@@ -45,9 +55,17 @@ class SlidingWindow:
     def forget(self, pairs: Mask) -> None:
         self._tables[:, pairs] = 0
 
-    def use(self, choice: Choice, noise: Array, energies: Array) -> None:
-        """`noise` and `energies` are what each pair usually has in a step."""
-        self._inverse_energies = np.abs(choice.directions) / (energies + np.float32(1e-30))
+    def expect(self, peaks: Peaks) -> None:
+        """Learn what is usual for each pair."""
+        self._energies = peaks.energy
+        self._peak_entries = self._row_starts + np.rint(peaks.delay).astype(np.intp)
+        misfit = np.minimum(MISFIT[0] + MISFIT[1] * np.maximum(1 - peaks.whole_lag, 0), MOST_MISFIT)
+        self._least_fit = ((1 - misfit) / 2).astype(np.float32)
+
+    def use(self, choice: Choice, noise: Array) -> None:
+        """`noise` is what each pair's products have of it in a step."""
+        self._loud = np.where(choice.weights > 0, LOUDER * self._energies, np.inf).astype(np.float32)
+        self._least_energy = FADED * len(self._rows) * float(choice.weights @ self._energies)
         self._noise = choice.weights @ noise
         if choice.count:
             self._sides[0] = choice.weights * (choice.directions > 0)
@@ -64,12 +82,11 @@ class SlidingWindow:
         if not self._choice.count:
             return
         first, second = self._clap.lags.energies
-        jumps = (table[:, first] + table[:, second]) * self._inverse_energies
-        ordered = np.sort(jumps)
-        limit = SPIKE * ordered[-1 - self._choice.count // 2]
-        if ordered[-1] > limit:
-            table[jumps > limit] = 0
-            self.spiked |= jumps > limit
+        energies = table[:, first] + table[:, second]
+        upset = (energies > self._loud) & (table.take(self._peak_entries) < self._least_fit * energies)
+        if np.count_nonzero(upset):
+            table[upset] = 0
+            self.upsets += upset
         rising, falling = self._sides.dot(table)
         np.add(rising, falling.take(self._clap.lags.reversal), out=self._rows[self._slot])
 
@@ -77,14 +94,15 @@ class SlidingWindow:
         """None when the window shows no one delay."""
         rows = self._rows - self._noise
         total = self._ones.dot(rows)
+        first, second = self._clap.lags.energies
+        energy = float(total[first] + total[second])
         delay = self._clap.delay(total, self._choice.delay)
-        if delay is None:
+        if delay is None or energy <= self._least_energy:
             return None
         warp, terms = self._clap.terms(rows, delay)
         n = len(rows)
         line = fit_line(warp, terms, self._times[:, n - 1 - self._slot : 2 * n - 1 - self._slot])
         if line is None:
             return None
-        first, second = self._clap.lags.energies
         aligned = float(self._clap.terms(total, line.centre)[1][3])
-        return Reading(line, min(1.0, 2 * aligned / float(total[first] + total[second])))
+        return Reading(line, min(1.0, 2 * aligned / energy))

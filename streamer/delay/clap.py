@@ -54,14 +54,15 @@ def _weights(scale: int, lags: Lags, warps: Array) -> Array:
 
     weights = np.zeros((len(warps), lags.width, 4))
     kernels = np.stack([pull, 2 * bend, 4 * bend, k == 0], axis=1)
-    weights[:, : lags.n_cross] = _interpolator(lags, warps[:, None] + k).transpose(0, 2, 1) @ kernels
+    for table, warp in zip(weights, warps, strict=True):
+        table[: lags.n_cross] = _interpolator(lags, warp + k).T @ kernels
     for start in lags.energies:
         weights[:, start : start + 2 * scale + 1, 1] = np.where(k == 0, bend, 2 * bend)[2 * scale :]
     return weights
 
 
 class Clap:
-    """The estimator for delays from 0 to `max_delay` samples, by which the second signals follow the first."""
+    """The estimator for second signals that follow the first by 0 to `max_delay` samples."""
 
     def __init__(self, max_delay: float, scales: Sequence[int]) -> None:
         self.scales = tuple(scales)

@@ -39,7 +39,7 @@ class Lags:
     def reversal(self) -> NDArray[np.intp]:
         """The order of columns that gives the row of the same pair with its signals exchanged."""
         first, second = self.energies
-        return np.r_[self.n_cross - 1 : -1 : -1, second : self.width, first:second]
+        return np.asarray(np.r_[self.n_cross - 1 : -1 : -1, second : self.width, first:second])
 
 
 class LaggedProducts:
