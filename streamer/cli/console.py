@@ -8,6 +8,7 @@ import time
 from collections import deque
 from typing import Self
 
+from devices.errors import InputError
 from streamer.messages import Estimate, Event, Message, Status
 
 REDRAW_S = 0.25
@@ -27,6 +28,8 @@ class Console(logging.Handler):
 
     A Windows console blocks its writer for as long as text is selected, as does a pipe that nobody reads.
     That must not reach the threads that log.
+
+    The log is held back until the source has been tried, so that bad input is answered by one line alone.
     """
 
     def __init__(self, verbose: bool) -> None:
@@ -36,6 +39,7 @@ class Console(logging.Handler):
         self._lines: deque[str] = deque(maxlen=KEPT_LINES)
         self._status: Status | None = None
         self._estimates: dict[str, Estimate] = {}
+        self._holding = True
         self._done = threading.Event()
         self._thread = threading.Thread(target=self._draw, name="console", daemon=True)
 
@@ -46,8 +50,10 @@ class Console(logging.Handler):
         self._thread.start()
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, _kind: object, error: BaseException | None, _traceback: object) -> None:
         logging.getLogger().removeHandler(self)
+        if self._verbose or not isinstance(error, InputError):
+            self._holding = False
         self._done.set()
         self._thread.join(1)
 
@@ -62,6 +68,8 @@ class Console(logging.Handler):
             log.log(logging.WARNING if message.event in _WARNINGS else usual, "%s", event_line(message))
         elif isinstance(message, Status):
             previous, self._status = self._status, message
+            if message.online and (message.source != "connecting" or message.detail):
+                self._holding = False
             if not previous or (previous.source, previous.detail) != (message.source, message.detail):
                 _log_source(message)
 
@@ -87,7 +95,8 @@ class Console(logging.Handler):
             if not live and time.monotonic() > next_plain:
                 next_plain = time.monotonic() + PLAIN_S
                 log.info("%s", self._status_line())
-            text = "".join(f"{self._lines.popleft()}\n" for _ in range(len(self._lines)))
+            ready = 0 if self._holding else len(self._lines)
+            text = "".join(f"{self._lines.popleft()}\n" for _ in range(ready))
             if live:  # with spaces, since older Windows consoles know no escape codes
                 line = "" if done else self._status_line()[: shutil.get_terminal_size().columns - 1]
                 text, shown = f"\r{' ' * shown}\r{text}{line}", len(line)

@@ -10,9 +10,10 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from devices.errors import InputError
+from devices.files import SUFFIXES
 from streamer.cli.console import Console
 from streamer.cli.inputs import add_file_options, file_config, positive
-from streamer.config import Config, load_config
+from streamer.config import Config, load_config, read_tables
 
 SWITCH_INTERVAL_S = 0.001
 """How long an estimate may wait for another thread to let go of the interpreter. The default is 5 ms."""
@@ -56,16 +57,24 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _config(args: argparse.Namespace) -> Config:
-    from devices.files import SUFFIXES
-
-    if args.file and args.file.suffix.lower() in SUFFIXES and ".toml" not in args.file.suffixes:
+    if args.file and not _is_config(args.file):
         return file_config(args)
     if args.file and args.config:
-        raise InputError(f"{args.file} is not a data file ({', '.join(SUFFIXES)}), so --config has no use")
+        raise InputError(f"{args.file} is a configuration already; --config goes with a data file")
     if args.grid or args.rate or args.unit:
         raise InputError("--grid, --rate and --unit go with a data file; a configuration has keys for them")
     path = args.file or args.config
     return load_config(path) if path else Config()
+
+
+def _is_config(path: Path) -> bool:
+    """Notepad may have called it rig.toml.txt. What is not TOML goes to the readers, which say what it is."""
+    if ".toml" in path.name.lower():
+        return True
+    try:
+        return path.suffix.lower() not in SUFFIXES and bool(read_tables(path))
+    except InputError:
+        return False
 
 
 @contextmanager

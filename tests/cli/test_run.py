@@ -41,6 +41,13 @@ def test_a_real_recording_reaches_plain_subscribers_with_the_numbers_of_analyze(
         assert {**message, "sent_unix_s": None} == offline[message["seq"]]
 
 
+def test_a_grid_that_does_not_fit_is_status_2_and_one_line(tmp_path):
+    with Rig(tmp_path, "[[grids]]\nied_mm = 5\ncolumns = [[1, 2, 3, 99]]").service() as service:
+        assert service.popen.wait(60) == 2
+    (line,) = service.log.read_text(encoding="utf-8").splitlines()
+    assert "channel 99" in line
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a POSIX terminal")
 def test_a_terminal_shows_a_live_line_and_ctrl_c_stops_cleanly_even_when_repeated(tmp_path):
     rig = Rig(tmp_path, "[source]\nkind = 'simulator'\nrest_s = 0\nramp_s = 0")
