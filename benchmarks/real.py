@@ -60,9 +60,8 @@ def main() -> None:
         valid, cv_m_s, iz_row, fit = figures(folder, recording)
         velocity = f"{np.nanmedian(cv_m_s):.2f} | {np.nanstd(cv_m_s):.3f}" if valid else "- | -"
         slope = f"{fit.slope_m_s_per_s:.4f} +- {fit.ci95_m_s_per_s:.4f}" if fit else "-"
-        print(
-            f"| {recording.file} | {valid:.0%} | {velocity} | {f'{iz_row:.2f}' if iz_row else '-'} | {slope} |"
-        )
+        zone = f"{iz_row:.2f}" if iz_row else "-"
+        print(f"| {recording.file} | {valid:.0%} | {velocity} | {zone} | {slope} |")
 
 
 if __name__ == "__main__":

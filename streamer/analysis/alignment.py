@@ -27,7 +27,7 @@ FLAT = 0.7
 """There is no ridge when coherence is above this at every distance."""
 STEEP = 1.3
 """A ridge too steep to fit is believed if its coherence is this many times that along the columns."""
-SCATTER_DEG = (2.5, 4.0)
+SCATTER_DEG = (3.5, 5.0)
 """How far the parts of a grid may disagree, to give a first angle and to keep giving one."""
 SMALLEST_DEG = 2.5
 """Correcting less than this gains under 0.5 % of velocity."""

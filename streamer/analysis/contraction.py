@@ -21,6 +21,8 @@ class Contraction:
         self.active = False
         self._resting_uv = float("inf")
         self._residual_uv = 0.0
+        """The lowest level since the last contraction ended."""
+        self._collapsed = False
         self._highest_uv = 0.0
         self._levels = [0.0, 0.0, 0.0]
 
@@ -47,12 +49,15 @@ class Contraction:
         held_uv, lately_uv = min(self._levels[1:]), max(self._levels[1:])
         if self.active:
             self._highest_uv = max(self._highest_uv, min(self._levels))
-            if lately_uv < COLLAPSE * self._highest_uv:
+            self._collapsed = lately_uv < COLLAPSE * self._highest_uv
+            if self._collapsed or (not travelling and lately_uv < self._floor_uv()):
                 self.active, self._residual_uv = False, level_uv
-            elif not travelling and lately_uv < self._floor_uv():
-                self.active, self._residual_uv = False, 0.0
-        elif (travelling and level_uv > 2 * self._residual_uv) or held_uv > RISE * self._resting_uv:
-            self.active, self._highest_uv = True, min(self._levels) or held_uv or level_uv
+        else:
+            risen = level_uv > 2 * self._residual_uv
+            if (travelling and (risen or not self._collapsed)) or (
+                risen and held_uv > RISE * self._resting_uv
+            ):
+                self.active, self._highest_uv = True, max(self._levels)
         if not self.active and held_uv > 0:
             self._resting_uv = min(self._resting_uv, lately_uv)
             self._residual_uv = min(self._residual_uv, lately_uv)

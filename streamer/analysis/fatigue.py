@@ -46,9 +46,19 @@ class FatigueFit:
     def clear(self) -> None:
         self._count = self._pending = 0
         self._merged = 1
+        self._sets: dict[bytes, int] = {}
 
     def renew_pairs(self) -> None:
         self._epoch += 1
+        self._sets.clear()
+
+    def as_one(self, pairs: bytes, cv_m_s: float) -> tuple[Array, Array]:
+        """The shares of a velocity that cannot be split by pair: its set of `pairs` then has the offset."""
+        weights = np.zeros(self._shares.shape[2])
+        if pairs not in self._sets and len(self._sets) == len(weights):
+            self.renew_pairs()
+        weights[self._sets.setdefault(pairs, len(self._sets))] = 1
+        return weights, weights * cv_m_s
 
     def add(self, reading: Reading, weights: Array, weighted_cv: Array) -> None:
         """`weights` are the pairs' shares of the block, and are all zero if it gave no velocity."""

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import signal
 
 from streamer.analysis.settings import FilterSettings
@@ -33,7 +34,7 @@ class Filter:
             BAND_ORDER, self.band_hz, "bandpass", fs=timing.source_rate_hz, output="sos"
         )
         self._buffer = np.zeros((timing.source_step + N_STATES, n_channels))
-        self.raw: Array = self._buffer[: timing.source_step]
+        self.raw: NDArray[np.float64] = self._buffer[: timing.source_step]
         if isinstance(settings.mains_hz, int):
             self._notch_harmonics(settings.mains_hz)
         else:
@@ -59,9 +60,9 @@ class Filter:
         """Start these channels as if they had always had their first value, so an offset is silent."""
         self._state[:, channels] = self._at_rest * self.raw[0, channels]
 
-    def run(self) -> Array:
+    def run(self) -> NDArray[np.float64]:
         """The filtered step, as channels x analysis samples."""
-        result: Array = self._inputs @ self._matrix
+        result: NDArray[np.float64] = self._inputs @ self._matrix
         self._state[:] = result[:, self._timing.step :].T
         return result[:, : self._timing.step]
 

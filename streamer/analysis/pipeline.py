@@ -19,7 +19,6 @@ from streamer.delay.methods import WINDOWED
 from streamer.delay.products import Array
 from streamer.messages import Estimate, Message
 
-MIN_CORRELATION = 0.25
 MAX_ERROR = 0.12
 """An estimate whose standard error is a larger share of it is refused."""
 # The steps of a block at which its slow work is done, apart from each other so that no hop takes long.
@@ -141,7 +140,7 @@ class GridPipeline(Pipeline):
 
     def _velocity(self) -> Velocity | str:
         reading = self.propagation.window.read()
-        if reading is None or reading.correlation < MIN_CORRELATION:
+        if reading is None:
             return "no_propagation"
         line = self._by_method(reading.line) if self._method else reading.line
         if line is None:
@@ -168,20 +167,21 @@ class GridPipeline(Pipeline):
         return None if delay is None else Line(delay, line.drift, line.variance + (delay - line.centre) ** 2)
 
     def _close_block(self, t_s: float) -> list[Message]:
-        weights, weighted_cv = self.propagation.close_block()
+        chosen = self.propagation.choice.directions.tobytes()
+        shares = self.propagation.close_block()
         self._blocks_with_pairs = self._blocks_with_pairs + 1 if self.propagation.choice.count else 0
         velocities = self._velocities or ([self._latest.cv_m_s] if self._latest else [])
         if not (velocities and self._latest):
-            weights = weighted_cv = np.zeros_like(weights)
+            shares = np.zeros_like(shares[0]), np.zeros_like(shares[0])
         elif self._method:
-            weighted_cv += weights * (self._latest.cv_m_s - weighted_cv.sum())
+            shares = self._effort.fit.as_one(chosen, sum(velocities) / len(velocities))
         force = sum(self._forces) / len(self._forces)
         self._forces, self._velocities = [], []
 
         was_active = self.active
         travelling = self.propagation.choice.count > 0 and (bool(velocities) or not was_active)
         reading = Reading(t_s, self.spectra.level_uv(), force, self._activity.mnf_hz or 0.0)
-        events = self._effort.update(reading, travelling, (weights, weighted_cv))
+        events = self._effort.update(reading, travelling, shares)
         if was_active and not self.active:
             self.propagation.forget()
             self._error.clear()

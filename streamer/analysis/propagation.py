@@ -190,7 +190,7 @@ class Propagation:
         self.iz_row = innervation.over_grid(self.iz_rows, int(travelling))
         zones = [(row or self.iz_row) if self.iz_row else np.inf for row in self.iz_rows]
         rows = first_row + np.arange(self._n_pairs // n_columns)
-        return np.abs(np.subtract.outer(zones, rows)).ravel()
+        return np.asarray(np.abs(np.subtract.outer(zones, rows))).ravel()
 
     def _form_pairs(self) -> None:
         self.pairs = form_pairs(self._good, self.stencil, self._applied_deg)

@@ -52,6 +52,8 @@ class Choice:
     delay: float = 0.0
     """The median of the chosen pairs."""
     count: int = 0
+    correlation: float = 0.0
+    """The mean of the chosen pairs."""
     out_of_range: bool = False
     """Nothing is chosen, yet most pairs show travel at a velocity that no muscle has."""
 
@@ -143,7 +145,9 @@ def choose(peaks: Peaks, known: Mask, held: Choice, delays: tuple[float, float],
     correlation = float(peaks.correlation @ chosen) / count
     if correlation < MEAN_CORRELATION[held.count > 0]:
         return refusal
-    return Choice((directions * chosen).astype(np.float32), chosen.astype(np.float32), delay, count)
+    return Choice(
+        (directions * chosen).astype(np.float32), chosen.astype(np.float32), delay, count, correlation
+    )
 
 
 def weigh(choice: Choice, peaks: Peaks, from_zone: Array, spacing_mm: float) -> Choice:

@@ -10,6 +10,7 @@ from streamer.analysis.filters import Filter
 from streamer.analysis.grid import Grid
 from streamer.analysis.pairs import Mask
 from streamer.analysis.quality import QualityMonitor, QualitySettings
+from streamer.analysis.quality.layout import Floats
 from streamer.analysis.settings import EstimatorSettings
 from streamer.analysis.spectra import History, Spectra
 from streamer.analysis.timing import BLOCK_S, SETTLE_S, Timing
@@ -62,7 +63,7 @@ class Pipeline(ABC):
         self._any_lapsed, self._any_good = False, True
 
     def step(
-        self, raw: Array, filtered: Array, broken: Mask | None, force: float, t_s: float
+        self, raw: Floats, filtered: Floats, broken: Mask | None, force: float, t_s: float
     ) -> list[Message]:
         """Take one step, as places x samples. `broken` marks places that had a sample that is not finite."""
         self._count += 1

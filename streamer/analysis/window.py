@@ -16,8 +16,10 @@ MISFIT = (0.1, 4.0)
 That is what a failing electrode does at once, whereas the quality checks take a second to be sure.
 """
 MOST_MISFIT = 1.0
-FADED = 0.02
+FADED = 0.04
 """Below this share of its usual energy a window may hold only the ringing of the filters."""
+LEAST_CORRELATION = 0.62
+"""As a share of what is usual for the chosen pairs."""
 
 
 class Reading(NamedTuple):
@@ -104,5 +106,7 @@ class SlidingWindow:
         line = fit_line(warp, terms, self._times[:, n - 1 - self._slot : 2 * n - 1 - self._slot])
         if line is None:
             return None
-        aligned = float(self._clap.terms(total, line.centre)[1][3])
-        return Reading(line, min(1.0, 2 * aligned / energy))
+        correlation = min(1.0, 2 * float(self._clap.terms(total, line.centre)[1][3]) / energy)
+        return (
+            Reading(line, correlation) if correlation > LEAST_CORRELATION * self._choice.correlation else None
+        )

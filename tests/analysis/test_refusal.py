@@ -53,3 +53,16 @@ def test_rest_is_called_rest_before_and_after_a_contraction(snr_db):
 def test_a_velocity_that_no_muscle_has_is_out_of_range(cv_m_s):
     run = simulate(3, **HOLD, model="spectrum", rows=8, cv_m_s=cv_m_s)
     assert {estimate.reason for estimate in run.estimates(1.5)} == {"out_of_range"}
+
+
+def test_a_stream_that_begins_at_the_very_end_of_an_effort_finds_the_rest_after_it():
+    simulator, effort = hold(0.35)
+    rest = np.random.default_rng(0).normal(0, simulator.noise_uv, (3 * 2048, 65))
+    run = analyse(simulator, np.vstack([effort, rest]))
+    assert {estimate.reason for estimate in run.estimates(1.5)} == {"rest"}
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_sudden_release_gives_no_wild_value(seed):
+    run = simulate(5.9, rows=8, rest_s=1.5, ramp_s=0, contraction_s=2.1, slope_m_s_per_s=0, seed=seed)
+    assert np.nanmax(np.abs(run.values("cv_m_s") - 4)) < 0.25

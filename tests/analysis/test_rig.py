@@ -1,6 +1,7 @@
 """Causality, chunking, gaps and controls."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -20,7 +21,7 @@ WHOLE = analyse(SIMULATOR, SAMPLES)
 @given(st.lists(st.integers(0, len(SAMPLES)), max_size=60))
 def test_chunking_changes_nothing(cuts):
     edges = [0, *sorted(cuts), len(SAMPLES)]
-    blocks = [Block(SAMPLES[start:end], start) for start, end in zip(edges, edges[1:], strict=False)]
+    blocks = [Block(SAMPLES[start:end], start) for start, end in pairwise(edges)]
     assert analyse(SIMULATOR, blocks).messages == WHOLE.messages
 
 
