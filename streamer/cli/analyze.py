@@ -34,6 +34,8 @@ def run(args: argparse.Namespace) -> int:
     if args.plot and not args.compare:
         raise InputError("--plot goes with --compare")
     job = open_input(args)
+    if (args.compare or args.surrogates) and not job.grids:
+        raise InputError(f"{job.path.name} has no grid, so no delay to compare or test; give one with --grid")
     if args.compare:
         from streamer.cli import compare
 
