@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamer.analysis.pairs import Mask
-from streamer.analysis.spectra import Frames
+from streamer.analysis.spectra import Frames, differentials
 from streamer.delay.products import Array
 
 BAND_HZ = (90, 230)
@@ -72,11 +72,7 @@ class Alignment:
         return self.angle_deg is None and self._n_blocks < PATIENCE_BLOCKS
 
     def use(self, good: Mask) -> None:
-        usable = good.copy()
-        if not self._differential:
-            usable[:, :-1] &= good[:, 1:]
-            usable[:, -1] = False
-        self._usable = usable.ravel()
+        self._usable = differentials(good, self._differential).ravel()
         self._weights = (self._usable[self._first] & self._usable[self._second]).astype(np.float32)
         self._counts = self._sum_groups(self._weights)
         self._cross *= self._weights

@@ -25,7 +25,8 @@ MAX_ERROR = 0.12
 FATIGUE_STEP, NOISE_STEP, MAINS_STEP, ANGLE_STEP = 2, 4, 5, 6
 EAGER_BLOCKS = 8
 PATIENT_BLOCKS = 4
-"""Once pairs have been found for `EAGER_BLOCKS`, what changes slowly is looked at in every fourth block."""
+"""Once pairs have been found for `EAGER_BLOCKS`, they are chosen again in every second block, and the
+other slow work is done in every fourth."""
 
 
 class Velocity(NamedTuple):
@@ -169,6 +170,8 @@ class GridPipeline(Pipeline):
     def _close_block(self, t_s: float) -> list[Message]:
         chosen = self.propagation.choice.directions.tobytes()
         shares = self.propagation.close_block()
+        if self._blocks_with_pairs <= EAGER_BLOCKS or self._blocks_with_pairs % 2:
+            self.propagation.update_choice()
         self._blocks_with_pairs = self._blocks_with_pairs + 1 if self.propagation.choice.count else 0
         velocities = self._velocities or ([self._latest.cv_m_s] if self._latest else [])
         if not (velocities and self._latest):

@@ -125,7 +125,7 @@ class Propagation:
         self._adopt(Choice.nothing(self._n_pairs))
 
     def close_block(self) -> tuple[Array, Array]:
-        """Choose pairs again. Returns each pair's share of the block's velocity, plain and weighted by it."""
+        """Add the block to the evidence. Returns each pair's share of it, plain and times its velocity."""
         self._whole &= self.window.upsets <= self._block_steps // 4
         self._block[~self._whole] = 0
         shares = self._shares()
@@ -133,7 +133,9 @@ class Propagation:
         self._block[:] = 0
         self._whole = self.pairs.usable.copy()
         self.window.upsets[:] = 0
+        return shares
 
+    def update_choice(self) -> None:
         peaks, steps = self._evidence.peaks(self._noise_rows), self._evidence.steps()
         known = steps >= FEWEST_BLOCKS * self._block_steps
         self.undecided = self.undecided and not known.any()
@@ -147,7 +149,6 @@ class Propagation:
         if choice.count:
             choice = weigh(choice, peaks, self._locate_zone(choice, peaks, known), self._spacing_mm)
         self._adopt(choice)
-        return shares
 
     def update_noise(self) -> None:
         shares = self._noise_shares * (self.window.upsets == 0)

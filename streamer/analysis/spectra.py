@@ -1,12 +1,16 @@
 """A grid's recent signals and their short spectra, and the amplitude and frequency measures from them."""
 
 import math
+import operator
+from bisect import bisect_left
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from streamer.analysis.pairs import Mask
+from streamer.analysis.selection import median
 from streamer.analysis.timing import BLOCK_S, Timing
 from streamer.delay.products import Array
 
@@ -29,8 +33,8 @@ class History:
         if self._end == 2 * self._kept:
             self._buffer[:, : self._kept] = self._buffer[:, self._kept :]
             self._end = self._kept
+        newest = self._buffer[:, self._end : self._end + self._step]
         self._end += self._step
-        newest = self.last(self._step)
         newest[:] = filtered
         return newest
 
@@ -49,7 +53,7 @@ class Spectra:
     """Takes a spectrum of every electrode at each step, and measures the single differentials."""
 
     def __init__(self, shape: tuple[int, int], timing: Timing, top_hz: float, differential: bool) -> None:
-        self._shape, self._differential = shape, differential
+        self._differential = differential
         self._length = round(FRAME_S * timing.rate_hz)
         self.hz: Array = np.arange(1, min(top_hz + 50, timing.rate_hz / 2) / BIN_HZ) * BIN_HZ
         taper = np.hanning(self._length + 2)[1:-1]
@@ -60,52 +64,57 @@ class Spectra:
         self.frames: Frames = self._frames.view(np.complex64)
         """The last block's spectra, in no order: frames x places x frequencies. Unit noise has unit power."""
 
-        n_channels = shape[0] * shape[1] - (not differential)
-        self._energies = np.zeros((len(self._frames), n_channels), np.float32)
-        self._window = np.zeros((timing.window_steps, 2 * len(self.hz)), np.float32)
-        self._powers = [0.0] * timing.window_steps
-        self._ones = np.ones(timing.window_steps, np.float32)
-        self._paired_hz = np.repeat(self.hz, 2).astype(np.float32)
-        self._step, self._count = timing.step, 0
+        # Real and imaginary parts stay apart until they have been summed over channels and steps.
+        n_channels, n_parts = shape[0] * shape[1] - (not differential), 2 * len(self.hz)
+        self._squares = np.zeros((len(self._frames), n_channels, n_parts), np.float32)
+        self._window = np.zeros((timing.window_steps, n_parts), np.float32)
+        self._per_bin = np.float32(2 * BIN_HZ / timing.rate_hz)
+        self._mean = np.full(timing.window_steps, self._per_bin / timing.window_steps)
+        self._hz: list[float] = self.hz.tolist()
+        self._count = 0
         self.use(np.ones(shape, bool))
 
     def use(self, good: Mask) -> None:
         """Measure only the differentials of these electrodes, given as columns x rows."""
-        usable = good.copy()
-        if not self._differential:
-            usable[:, :-1] &= good[:, 1:]
-            usable[:, -1] = False
-        self._usable = usable.ravel()[: self._energies.shape[1]]
-        self._shares = (self._usable / max(1, usable.sum())).astype(np.float32)
+        self._usable = differentials(good, self._differential).ravel()[: self._squares.shape[1]]
+        self._measured = bool(self._usable.any())
+        self._shares = (self._usable / max(1, self._usable.sum())).astype(np.float32)
 
     def add(self, history: History) -> None:
         slot, place = self._count % len(self._frames), self._count % len(self._window)
         self._count += 1
         spectra = np.matmul(history.last(self._length), self._transform, out=self._frames[slot])
-        signals = history.last(self._step)
+        squares = self._squares[slot]
         if not self._differential:
-            spectra, signals = spectra[1:] - spectra[:-1], signals[1:] - signals[:-1]
-        self._shares.dot(np.square(spectra), out=self._window[place])
-        self._powers[place] = float(self._shares.dot(np.vecdot(signals, signals, out=self._energies[slot])))
+            spectra = np.subtract(spectra[1:], spectra[:-1], out=squares)
+        self._shares.dot(np.square(spectra, out=squares), out=self._window[place])
 
     def activity(self) -> Activity:
         """Over the window."""
-        if not self._usable.any():
+        if not self._measured:
             return Activity()
-        rms_uv = (sum(self._powers) / (len(self._powers) * self._step)) ** 0.5
-        power = self._ones.dot(self._window)
-        below = power.cumsum()[1::2]
-        total = float(below[-1])
+        parts = self._mean.dot(self._window).tolist()
+        powers = list(map(operator.add, parts[::2], parts[1::2]))
+        below = [0.0, *accumulate(powers)]
+        total = below[-1]
         if not total > 0:
-            return Activity(rms_uv)
-        middle = int(below.searchsorted(total / 2))
-        before = float(below[middle - 1]) if middle else 0.0
-        mdf_hz = (middle + 0.5 + (total / 2 - before) / (float(below[middle]) - before)) * BIN_HZ
-        return Activity(rms_uv, float(power.dot(self._paired_hz)) / total, mdf_hz)
+            return Activity(0.0)
+        middle = bisect_left(below, total / 2)
+        mdf_hz = (middle + 0.5 - (below[middle] - total / 2) / powers[middle - 1]) * BIN_HZ
+        return Activity(math.sqrt(total), sum(map(operator.mul, powers, self._hz)) / total, mdf_hz)
 
     def level_uv(self) -> float:
         """The median differential's RMS over the last block, which a few bad electrodes do not move."""
-        energies = np.sort(self._energies.sum(axis=0)[self._usable])
-        if not energies.size:
+        if not self._measured:
             return 0.0
-        return math.sqrt(energies[energies.size // 2] / (len(self._energies) * self._step))
+        powers = (self._squares @ np.full(self._squares.shape[2], self._per_bin)).sum(axis=0)
+        return math.sqrt(median(powers[self._usable]) / len(self._squares))
+
+
+def differentials(good: Mask, differential: bool) -> Mask:
+    """The places whose single differential is good: with the next row, unless channels are that already."""
+    usable = good.copy()
+    if not differential:
+        usable[:, :-1] &= good[:, 1:]
+        usable[:, -1] = False
+    return usable

@@ -107,6 +107,6 @@ class SlidingWindow:
         if line is None:
             return None
         correlation = min(1.0, 2 * float(self._clap.terms(total, line.centre)[1][3]) / energy)
-        return (
-            Reading(line, correlation) if correlation > LEAST_CORRELATION * self._choice.correlation else None
-        )
+        if correlation < LEAST_CORRELATION * self._choice.correlation:
+            return None
+        return Reading(line, correlation)

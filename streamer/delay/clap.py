@@ -33,7 +33,7 @@ def basis(scale: int) -> tuple[Array, Array]:
 def scales_for(reach: float, rate_hz: float) -> tuple[int, ...]:
     """Half supports from coarse to fine, for a delay that is at most `reach` samples from the first guess."""
     finest = max(2, round(FINEST_SCALE_S * rate_hz))
-    scales = [max(math.ceil(reach), 2 * finest)]
+    scales = [max(math.ceil(reach), finest + 1)]
     while scales[-1] > finest:
         scales.append(max(finest, math.ceil(scales[-1] / 2)))
     return tuple(scales)

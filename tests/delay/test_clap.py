@@ -40,7 +40,7 @@ def test_the_scales_together_agree_with_the_direct_form(delay, snr_db, seed):
 
 def test_scales_halve_down_to_the_finest():
     assert scales_for(20, 2048) == (20, 10, 5, 3)
-    assert scales_for(1, 1000) == (4, 2)
+    assert scales_for(1, 1000) == (3, 2)
 
 
 def test_products_are_the_sums_that_they_claim_to_be():
