@@ -11,7 +11,7 @@ from devices.errors import InputError, SourceLost
 REPLY_S = 3.0
 """How long a connected device may take to answer."""
 QUIET_S = 0.1
-_READ_BYTES = 1 << 19
+_READ_BYTES = 1 << 17
 
 
 class Link:
