@@ -1,6 +1,7 @@
 """Force and markers from streams of their own. Nothing here waits or raises, so the EMG never suffers."""
 
 import time
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,9 +9,9 @@ from numpy.typing import NDArray
 
 from devices.errors import InputError, SourceLost
 from devices.lsl.losses import Stamps
-from devices.lsl.settings import ForceSelector, Selector
+from devices.lsl.selector import ForceSelector, Selector
 from devices.lsl.streams import FORGET_S, Found, Inlet, Lookout, choose
-from devices.stream import Item, Marker, Notice
+from devices.stream import Channel, Item, Marker, Notice
 from devices.text import decode
 
 _LOOK_EVERY_S = 0.25
@@ -80,6 +81,12 @@ class _Companion:
     def notices(self) -> list[Item]:
         notices, self._notices = self._notices, []
         return notices
+
+
+def with_force_channel(channels: Sequence[Channel]) -> list[Channel]:
+    """The stream that the user chose for force goes before a channel that merely has such a label."""
+    others = [Channel(c.label, "aux", c.unit) if c.role == "force" else c for c in channels]
+    return [*others, Channel("Force", "force", "")]
 
 
 class ForceStream(_Companion):

@@ -11,11 +11,11 @@ from devices.errors import InputError, SourceLost
 from devices.labels import grid_hints
 from devices.link import REPLY_S
 from devices.lsl import metadata
-from devices.lsl.companions import ForceStream, MarkerStream
+from devices.lsl.companions import ForceStream, MarkerStream, with_force_channel
 from devices.lsl.losses import CounterLoss, Missing, StampLoss, Stamps
 from devices.lsl.settings import LslSettings
 from devices.lsl.streams import SEARCH_S, Inlet, Lookout, choose, search
-from devices.stream import Channel, Item, Notice, StreamInfo
+from devices.stream import Item, Notice, StreamInfo
 from devices.timing import RateCheck, cut_at_losses
 
 MAX_CHANNELS = 2048
@@ -64,9 +64,7 @@ class _Connection:
             MarkerStream(settings.markers, lookout, rate_hz) if settings.markers and lookout else None
         )
         if self._force:
-            # The stream that the user chose for force goes before one that merely has such a label.
-            channels = [Channel(c.label, "aux", c.unit) if c.role == "force" else c for c in channels]
-            channels.append(Channel("Force", "force", ""))
+            channels = with_force_channel(channels)
         wide = stream.format in ("double64", "int32", "int64")
         self.info = StreamInfo(
             stream.name, rate_hz, tuple(channels), "float64" if wide else "float32", grid_hints(channels)

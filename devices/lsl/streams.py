@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from devices.errors import InputError, SourceLost
 from devices.lsl import library
-from devices.lsl.settings import Selector
+from devices.lsl.selector import Selector
 from devices.text import decode
 
 SEARCH_S = 1.0

@@ -4,6 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, StringConstraints, model_validator
 
+from devices.lsl.selector import ForceSelector
 from devices.settings import Settings
 
 Label = Annotated[str, StringConstraints(strip_whitespace=True, max_length=40, pattern=r"^\P{Cc}*$")]
@@ -44,12 +45,15 @@ class ForceSettings(Settings):
     """Force in `unit` is (the channel's value - `zero`) x `scale`."""
 
     channel: int | None = Field(default=None, ge=1)
+    lsl: ForceSelector | None = None
     scale: float = 1
     zero: float | None = None
     unit: Label | None = None
 
     @model_validator(mode="after")
-    def _scale_is_not_zero(self) -> Self:
+    def _makes_sense(self) -> Self:
         if self.scale == 0:
             raise ValueError("scale must not be 0")
+        if self.channel and self.lsl:
+            raise ValueError("give channel or lsl, not both")
         return self

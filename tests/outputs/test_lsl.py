@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import pytest
 
 from benchmarks.processes import PATIENCE_S, until
-from devices.lsl.settings import Selector
+from devices.lsl.selector import Selector
 from devices.lsl.streams import Inlet, choose, search
 from streamer.messages import Estimate, Event
 from streamer.outputs.lsl import LslOutputSettings
