@@ -6,6 +6,7 @@ python -m benchmarks.soak [--seconds 1800]
 """
 
 import argparse
+import logging
 import math
 import signal
 import tempfile
@@ -130,6 +131,7 @@ def soak(folder: Path, seconds: float, outage_s: float) -> Outcome:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=1800)
+    logging.disable(logging.WARNING)  # our own MQTT subscriber reports each outage
     with tempfile.TemporaryDirectory() as folder:
         outcome = soak(Path(folder), parser.parse_args().seconds, outage_s=15)
     print("| Fault | Times | Slowest recovery, s |\n|---|---|---|")

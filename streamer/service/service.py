@@ -12,6 +12,7 @@ from queue import Empty, SimpleQueue
 
 from devices.acquire import State, acquire
 from devices.errors import InputError
+from devices.lsl.added_force import AddedForce
 from devices.stream import Notice, StreamInfo
 from streamer.analysis.grid import Grid
 from streamer.config import Config
@@ -52,7 +53,9 @@ class Service:
 
     def __init__(self, config: Config, listener: Callable[[Message], None] = lambda message: None) -> None:
         self._config = config
-        self._source = config.source.create()
+        source = config.source.create()
+        self._steer = getattr(source, "steer", None)
+        self._source = AddedForce(source, config.force.lsl) if config.force.lsl else source
         self._faults = Faults()
         self._publisher = Publisher(config.rig, listener, self._faults)
         self._news: SimpleQueue[State | Event | None] = SimpleQueue()
@@ -204,8 +207,8 @@ class Service:
     def _obey(self, request: Request) -> None:
         if not isinstance(request, Steer):
             self._live().recordings.end_step()
-        elif steer := getattr(self._source, "steer", None):
-            steer(request.effort)
+        elif self._steer:
+            self._steer(request.effort)
 
     def _serve(self, duration_s: float) -> None:
         deadline, next_status = time.monotonic() + duration_s, time.monotonic() + STATUS_S
