@@ -63,7 +63,7 @@ def _why_no_slope(digest: GridDigest) -> str:
 def _tiles(digest: GridDigest, main: Contraction, fit: Fatigue) -> Markup:
     zone, angle = (digest.table.median(name, main.steady) for name in ("iz_row", "angle_deg"))
     final = fit.initial_cv_m_s + fit.slope_m_s_per_s * fit.duration_s
-    interval = f"± {fit.ci95_m_s_per_s:.4f} (95 % interval)"
+    interval = f"± {max(fit.ci95_m_s_per_s, 0.0001):.4f} (95 % interval)"
     certain = abs(fit.slope_m_s_per_s) > fit.ci95_m_s_per_s
     change = f"in {fit.duration_s:.0f} s" + ("" if certain else ", within the interval of 0")
     fibres = (

@@ -8,6 +8,10 @@ export function fixed(value, digits = 0) {
   return value < 0 && Number(text) ? `−${text}` : text;
 }
 
+// Rounded up, so that an interval never reads as zero.
+export const plusMinus = (value, digits) =>
+  `± ${fixed(Math.ceil(value * 10 ** digits) / 10 ** digits, digits)}`;
+
 // About three significant digits, for a unit that we do not know.
 export function amount(value, scale = value) {
   return fixed(value, Math.min(4, Math.max(0, 2 - Math.floor(Math.log10(Math.abs(scale) || 1)))));

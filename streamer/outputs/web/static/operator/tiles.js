@@ -1,7 +1,7 @@
 // The large numbers. One that is stale or refused is a dash, with the reason under it.
 
 import { $, setText } from "../common/dom.js";
-import { NONE, amount, fixed, unit } from "../common/format.js";
+import { NONE, amount, fixed, plusMinus, unit } from "../common/format.js";
 import { live, liveTrial, state } from "../common/state.js";
 import { meanFrequency } from "./past.js";
 import { explain, isResting } from "./reasons.js";
@@ -18,7 +18,7 @@ function showVelocity(estimate) {
   if (!estimate) return show("cv", NONE, "Not live");
   const { valid, reason, cv_m_s, cv_sd_m_s, pairs } = estimate;
   if (valid) {
-    const error = cv_sd_m_s == null ? "" : `± ${fixed(1.96 * cv_sd_m_s, 2)} · `;
+    const error = cv_sd_m_s == null ? "" : `${plusMinus(1.96 * cv_sd_m_s, 2)} · `;
     return show("cv", fixed(cv_m_s, 2), `${error}${pairs} pairs`);
   }
   show("cv", NONE, explain(reason).summary, !isResting(reason));
@@ -27,7 +27,7 @@ function showVelocity(estimate) {
 function showSlope(estimate) {
   const fit = estimate?.valid && estimate.fatigue;
   if (!fit) return show("slope", NONE, estimate ? "Needs a steady hold" : "Not live");
-  const note = `± ${fixed(fit.ci95_m_s_per_s, 3)} · ${fixed(fit.slope_pct_per_s, 2)} % per s`;
+  const note = `${plusMinus(fit.ci95_m_s_per_s, 3)} · ${fixed(fit.slope_pct_per_s, 2)} % per s`;
   show("slope", fixed(fit.slope_m_s_per_s, 3), note);
 }
 
