@@ -141,7 +141,7 @@ class BipolarPipeline(Pipeline):
 
         force, self._forces = sum(self._forces) / len(self._forces), []
         reading = Reading(t_s, level_uv, force, self.spectra.activity().mnf_hz or 0.0)
-        shares = np.array([float(self._velocity is not None)]), np.array([self._velocity or 0.0])
+        shares = self._effort.fit.as_one(b"", self._velocity) if self._velocity else None
         events = self._effort.update(reading, self._evident is not None, shares)
         if self.active:
             self._effort.refit()

@@ -3,10 +3,9 @@
 import math
 
 from streamer.analysis.contraction import Contraction
-from streamer.analysis.fatigue import FatigueFit, Reading
+from streamer.analysis.fatigue import FatigueFit, Reading, Shares
 from streamer.analysis.grid import Grid
 from streamer.analysis.timing import BLOCK_S
-from streamer.delay.products import Array
 from streamer.messages.estimate import Fatigue
 from streamer.messages.event import Event
 
@@ -22,8 +21,7 @@ class Effort:
         self._onset_s = 0.0
         self._resting_force = 0.0
 
-    def update(self, reading: Reading, travelling: bool, shares: tuple[Array, Array]) -> list[Event]:
-        """`shares` are the arguments of `FatigueFit.add`."""
+    def update(self, reading: Reading, travelling: bool, shares: Shares | None) -> list[Event]:
         contraction, was_active = self.contraction, self.contraction.active
         contraction.update(reading.level_uv, travelling)
         if contraction.at_lowest and math.isfinite(reading.force):
@@ -31,7 +29,7 @@ class Effort:
         if not contraction.active:
             return self._end(reading.t_s) if was_active else []
         if reading.level_uv > 0:
-            self.fit.add(reading._replace(force=reading.force - self._resting_force), *shares)
+            self.fit.add(reading._replace(force=reading.force - self._resting_force), shares)
         if was_active:
             return []
         self._onset_s = max(0.0, reading.t_s - contraction.raised_blocks * BLOCK_S)

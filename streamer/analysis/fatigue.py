@@ -19,7 +19,7 @@ CAPACITY = 256
 SHORTEST_S = 2.0
 BATCHES = 12
 """Neighbouring blocks are correlated. The interval rests on the means of this many longer stretches."""
-GAIN_ERROR = 0.02
+GAIN_ERROR = 0.01
 """The estimator's bias changes a little with velocity, which scales a slope by about this much."""
 
 
@@ -32,13 +32,27 @@ class Reading(NamedTuple):
     mnf_hz: float
 
 
+class Shares(NamedTuple):
+    """A block's velocity, pair by pair."""
+
+    weights: Array
+    """They add up to 1."""
+    weighted_cv: Array
+    noise: float = 0.0
+    """The noise power that was allowed for."""
+    per_noise: float = 0.0
+    """How much faster the block would read for each further unit of noise allowed for."""
+
+
 class FatigueFit:
     """Collects the blocks of a contraction in constant memory."""
 
     def __init__(self, n_pairs: int, ied_mm: float) -> None:
         self._ied_mm = ied_mm
         self._readings = np.zeros((CAPACITY, len(Reading._fields)))
-        self._shares = np.zeros((CAPACITY, 2, n_pairs))
+        self._shares = np.zeros((CAPACITY, 3, n_pairs))
+        """Weights, weighted velocities with no allowance for noise, and what a unit allowance adds to them."""
+        self._noise = 0.0
         self._epochs = np.zeros(CAPACITY, int)
         self._epoch = 0
         self.clear()
@@ -52,25 +66,25 @@ class FatigueFit:
         self._epoch += 1
         self._sets.clear()
 
-    def as_one(self, pairs: bytes, cv_m_s: float) -> tuple[Array, Array]:
+    def as_one(self, pairs: bytes, cv_m_s: float) -> Shares:
         """The shares of a velocity that cannot be split by pair: its set of `pairs` then has the offset."""
         weights = np.zeros(self._shares.shape[2])
         if pairs not in self._sets and len(self._sets) == len(weights):
             self.renew_pairs()
         weights[self._sets.setdefault(pairs, len(self._sets))] = 1
-        return weights, weights * cv_m_s
+        return Shares(weights, weights * cv_m_s)
 
-    def add(self, reading: Reading, weights: Array, weighted_cv: Array) -> None:
-        """`weights` are the pairs' shares of the block, and are all zero if it gave no velocity."""
+    def add(self, reading: Reading, shares: Shares | None) -> None:
         if self._count == CAPACITY:
             self._merge()
         row = self._count
         if not self._pending:
             self._readings[row], self._shares[row], self._epochs[row] = 0, 0, self._epoch
         self._readings[row] += np.divide(reading, self._merged)
-        if self._epochs[row] == self._epoch:
-            self._shares[row, 0] += weights
-            self._shares[row, 1] += weighted_cv
+        if shares is not None and self._epochs[row] == self._epoch:
+            weights, weighted_cv, self._noise, per_noise = shares
+            gains = per_noise * weights
+            self._shares[row] += weights, weighted_cv - self._noise * gains, gains
         self._pending = (self._pending + 1) % self._merged
         self._count += not self._pending
 
@@ -85,7 +99,9 @@ class FatigueFit:
             return None
         start_s = float(t_s[rows[0]])
         elapsed = t_s[rows] - start_s
-        line = _fit(elapsed, self._shares[rows], self._epochs[rows])
+        # All blocks get the newest allowance for noise, or its settling would pass for a trend.
+        weights, values, gains = self._shares[rows].transpose(1, 0, 2)
+        line = _fit(elapsed, weights, values + self._noise * gains, self._epochs[rows])
         if line is None:
             return None
         initial, slope, half_width = line
@@ -113,9 +129,8 @@ class FatigueFit:
         self._count, self._merged = half, 2 * self._merged
 
 
-def _fit(t: Array, shares: Array, epochs: np.ndarray) -> tuple[float, float, float] | None:
+def _fit(t: Array, weights: Array, values: Array, epochs: np.ndarray) -> tuple[float, float, float] | None:
     """Least squares with an offset for each pair: the value at t = 0, the slope and its half-width."""
-    weights, values = shares[:, 0], shares[:, 1]
     totals, sums = weights.sum(axis=1), values.sum(axis=1)
     # Each block's weighted time and velocity, counted from the means of the pairs that are in it.
     x, y = totals * t, sums.copy()

@@ -24,7 +24,7 @@ MOST_SHARED = 2 / 3
 
 
 class Noise:
-    """Tracks the noise power of one electrode, as the same for all."""
+    """Tracks one noise power for all electrodes."""
 
     def __init__(self, timing: Timing, filter: Filter, hz: Array, lags: Lags) -> None:
         low, high = np.searchsorted(hz, np.multiply(TOP_OF_BAND, filter.band_hz[1]))
@@ -38,6 +38,8 @@ class Noise:
         self._cross = np.zeros(len(self._gain), complex)
         self._sums = np.zeros(4)
         self._auto = np.zeros(len(self._gain))
+        self.power = 0.0
+        """Of the noise that neighbouring channels share."""
 
     def observe(self, frames: Frames, pairs: Pairs, directions: Array, delay: float | None) -> None:
         """Learn from one block. `directions` are weights on the pairs, with the sign of their travel."""
@@ -62,23 +64,23 @@ class Noise:
         self._cross = MEMORY * self._cross + cross
         self._auto = MEMORY * self._auto + auto
         self._sums = MEMORY * self._sums + (shared, own, lopsided, room)
+        self._update_power()
 
     def rows(self, pairs: Pairs) -> Array:
-        """What the noise adds to each pair's products in one step, at every lag of the cross-correlation."""
+        """What noise of unit `power` adds to each pair's products in one step."""
+        shared, own = pairs.noise_gains
+        rows = np.zeros((len(shared), self._lags.width))
+        rows[:, : self._lags.n_cross] = np.outer(shared if shared.any() else -own, self._products)
+        return rows
+
+    def _update_power(self) -> None:
         shared, own, lopsided, room = self._sums.tolist()
-        rows = np.zeros((len(pairs.usable), self._lags.width))
-        if own == 0:
-            return rows
         if shared != 0:
-            gains = pairs.noise_gains[0] * self._incoherent(-shared / own) / own
-        else:
+            self.power = self._incoherent(-shared / own) / own
+        elif room > 0:
             # Channels that arrive as differentials may share noise or not. Shared noise makes the
             # cross-spectrum lopsided about the delay; the incoherent power bounds how much there can be.
-            seen = lopsided / room if room > 0 else 0.0
-            most = MOST_SHARED * self._incoherent(MOST_SHARED) / own
-            gains = -min(max(seen, 0.0), most) * pairs.noise_gains[1]
-        rows[:, : self._lags.n_cross] = np.outer(gains, self._products)
-        return rows
+            self.power = min(max(lopsided / room, 0.0), MOST_SHARED * self._incoherent(MOST_SHARED) / own)
 
     def _incoherent(self, overlap: float) -> float:
         """The noise power N that leaves a fully coherent pair: |cross + overlap N| = auto - N."""

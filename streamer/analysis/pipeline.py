@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from devices.errors import InputError
 from streamer.analysis.effort import Effort
 from streamer.analysis.error import StandardError
@@ -175,7 +173,7 @@ class GridPipeline(Pipeline):
         self._blocks_with_pairs = self._blocks_with_pairs + 1 if self.propagation.choice.count else 0
         velocities = self._velocities or ([self._latest.cv_m_s] if self._latest else [])
         if not (velocities and self._latest):
-            shares = np.zeros_like(shares[0]), np.zeros_like(shares[0])
+            shares = None
         elif self._method:
             shares = self._effort.fit.as_one(chosen, sum(velocities) / len(velocities))
         force = sum(self._forces) / len(self._forces)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from streamer.analysis import alignment, innervation
+from streamer.analysis.fatigue import Shares
 from streamer.analysis.filters import Filter
 from streamer.analysis.grid import Grid
 from streamer.analysis.noise import Noise
@@ -54,7 +55,7 @@ class Propagation:
         self._block = np.zeros_like(self._products.rows)
         self._block_steps = timing.steps(BLOCK_S)
         self._whole: Mask = self.pairs.usable.copy()
-        self._noise_rows = self._noise.rows(self.pairs)
+        self._unit_noise = self._noise.rows(self.pairs)
         self._block_delay: float | None = None
         self._noise_shares: Array = np.zeros(self._n_pairs)
         self._periodic: Mask = np.zeros(self._n_pairs, bool)
@@ -124,8 +125,8 @@ class Propagation:
         self._evidence.forget()
         self._adopt(Choice.nothing(self._n_pairs))
 
-    def close_block(self) -> tuple[Array, Array]:
-        """Add the block to the evidence. Returns each pair's share of it, plain and times its velocity."""
+    def close_block(self) -> Shares | None:
+        """Add the block to the evidence. Returns its velocity, if it has one."""
         self._whole &= self.window.upsets <= self._block_steps // 4
         self._block[~self._whole] = 0
         shares = self._shares()
@@ -136,7 +137,7 @@ class Propagation:
         return shares
 
     def update_choice(self) -> None:
-        peaks, steps = self._evidence.peaks(self._noise_rows), self._evidence.steps()
+        peaks, steps = self._evidence.peaks(self._noise.power * self._unit_noise), self._evidence.steps()
         known = steps >= FEWEST_BLOCKS * self._block_steps
         self.undecided = self.undecided and not known.any()
         self.window.expect(peaks)
@@ -155,7 +156,6 @@ class Propagation:
         if self.choice.count:
             shares *= self.choice.weights > 0
         self._noise.observe(self._spectra.frames, self.pairs, shares, self._block_delay)
-        self._noise_rows = self._noise.rows(self.pairs)
 
     def find_mains(self, history: History) -> None:
         """Mains that differs in phase between electrodes looks like a wave, and a very clean one."""
@@ -199,29 +199,33 @@ class Propagation:
         self._whole &= usable
         self._evidence.forget(~usable)
         self.window.forget(~usable)
-        self._noise_rows = self._noise.rows(self.pairs)
+        self._unit_noise = self._noise.rows(self.pairs)
         self._noise_shares *= usable
         self._adopt(self.choice.among(usable))
 
     def _adopt(self, choice: Choice) -> None:
         self.choice = choice
-        self.window.use(choice, self._noise_rows)
+        self.window.use(choice, self._noise.power * self._unit_noise)
         if not choice.count:
             self.iz_rows, self.iz_row = [None] * self._grid.n_columns, None
 
-    def _shares(self) -> tuple[Array, Array]:
-        nothing = np.zeros(self._n_pairs)
+    def _shares(self) -> Shares | None:
         self._block_delay = None
         used = self.choice.weights * (self._whole & (self.window.upsets == 0))
         if not used.any():
-            return nothing, nothing
-        rows = self._block - self._block_steps * self._noise_rows
+            return None
+        unit_noise = self._block_steps * self._unit_noise
+        rows = self._block - self._noise.power * unit_noise
         falling = self.choice.directions < 0
         rows[falling] = rows[falling][:, self.clap.lags.reversal]
         delay = self._block_delay = self.clap.settle(used @ rows, self.choice.delay)
         if delay is None or not self.delays[0] < delay < self.delays[1]:
-            return nothing, nothing
+            return None
         warp, terms = self.clap.terms(rows, delay)
-        pulls, weights = terms[:, 0] * used, terms[:, 2] * used
-        pulls, weights = pulls / weights.sum(), weights / weights.sum()
-        return weights, self.mm_samples / delay * (weights * (2 - warp / delay) - pulls / delay)
+        # Velocity as a straight line in the delay, about this one. It falls by `per_sample` for each sample.
+        per_sample, total = self.mm_samples / delay**2, float(terms[:, 2] @ used)
+        weights, pulls = terms[:, 2] * used / total, terms[:, 0] * used / total
+        per_noise = per_sample * float(self.clap.terms(used @ unit_noise, delay)[1][0]) / total
+        return Shares(
+            weights, per_sample * (weights * (2 * delay - warp) - pulls), self._noise.power, per_noise
+        )

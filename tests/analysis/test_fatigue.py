@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from benchmarks.simulated import simulate
-from streamer.analysis.fatigue import CAPACITY, FatigueFit, Reading
+from streamer.analysis.fatigue import CAPACITY, FatigueFit, Reading, Shares
 from streamer.analysis.steadiness import steady_part
 from tests.support.analysis import analyse, hold
 
@@ -14,7 +14,7 @@ def fitted(velocities, used=None, renew_at=None):
     for block, (cv, weights) in enumerate(zip(velocities, used / used.sum(axis=1)[:, None], strict=True)):
         if block == renew_at:
             fit.renew_pairs()
-        fit.add(Reading(block / 4, 100, np.nan, 120 - block / 40), weights, weights * cv)
+        fit.add(Reading(block / 4, 100, np.nan, 120 - block / 40), Shares(weights, weights * cv))
     return fit.result()
 
 
