@@ -11,13 +11,10 @@ from typing import Any, get_args
 
 import numpy as np
 
-from devices.simulator import Fault, Simulator, SimulatorSettings
+from benchmarks.simulated import simulate
+from devices.simulator import Fault
 from devices.simulator.settings import FaultKind
-from streamer.analysis.grids import resolve_grids
-from streamer.analysis.quality import QualitySettings
 from streamer.analysis.quality.problems import ELECTRODE_ADVICE
-from streamer.analysis.rig import RigAnalysis
-from streamer.analysis.settings import EstimatorSettings, FilterSettings
 from streamer.messages import Estimate, Message, Quality
 
 ROWS, COLUMNS = 16, 4
@@ -46,12 +43,7 @@ CLEAN: dict[str, dict[str, Any]] = {
 
 
 def analyse(seconds: float, **settings: Any) -> list[Message]:
-    simulator = Simulator(SimulatorSettings(**settings))
-    info = simulator.info
-    estimator = EstimatorSettings(spatial_filter="none" if simulator.settings.differential else "double")
-    analysis = RigAnalysis(info, resolve_grids((), info), estimator, FilterSettings(), QualitySettings())
-    items = simulator.items(round(seconds * info.rate_hz))
-    return [message for item in items for message in analysis.feed(item)]
+    return simulate(seconds, **settings).messages
 
 
 def reports(messages: Sequence[Message]) -> list[Quality]:

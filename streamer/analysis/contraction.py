@@ -22,7 +22,6 @@ class Contraction:
         self._resting_uv = float("inf")
         self._residual_uv = 0.0
         """The lowest level since the last contraction ended."""
-        self._collapsed = False
         self._highest_uv = 0.0
         self._levels = [0.0, 0.0, 0.0]
 
@@ -49,14 +48,12 @@ class Contraction:
         held_uv, lately_uv = min(self._levels[1:]), max(self._levels[1:])
         if self.active:
             self._highest_uv = max(self._highest_uv, min(self._levels))
-            self._collapsed = lately_uv < COLLAPSE * self._highest_uv
-            if self._collapsed or (not travelling and lately_uv < self._floor_uv()):
+            if lately_uv < COLLAPSE * self._highest_uv or (not travelling and lately_uv < self._floor_uv()):
                 self.active, self._residual_uv = False, level_uv
         else:
             risen = level_uv > 2 * self._residual_uv
-            if (travelling and (risen or not self._collapsed)) or (
-                risen and held_uv > RISE * self._resting_uv
-            ):
+            strong = risen or level_uv > 2 * COLLAPSE * self._highest_uv
+            if (travelling and strong) or (risen and held_uv > RISE * self._resting_uv):
                 self.active, self._highest_uv = True, max(self._levels)
         if not self.active and held_uv > 0:
             self._resting_uv = min(self._resting_uv, lately_uv)

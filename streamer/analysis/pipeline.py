@@ -20,11 +20,10 @@ from streamer.messages import Estimate, Message
 MAX_ERROR = 0.12
 """An estimate whose standard error is a larger share of it is refused."""
 # The steps of a block at which its slow work is done, apart from each other so that no hop takes long.
-FATIGUE_STEP, NOISE_STEP, MAINS_STEP, ANGLE_STEP = 2, 4, 5, 6
+CHOICE_STEP, FATIGUE_STEP, NOISE_STEP, MAINS_STEP, ANGLE_STEP = 0, 2, 4, 5, 6
 EAGER_BLOCKS = 8
-PATIENT_BLOCKS = 4
-"""Once pairs have been found for `EAGER_BLOCKS`, they are chosen again in every second block, and the
-other slow work is done in every fourth."""
+PERIODS = {CHOICE_STEP: 2, FATIGUE_STEP: 4, NOISE_STEP: 8, MAINS_STEP: 8, ANGLE_STEP: 8}
+"""Once pairs have been found for `EAGER_BLOCKS`, slow work is done only once in this many blocks."""
 
 
 class Velocity(NamedTuple):
@@ -80,10 +79,10 @@ class GridPipeline(Pipeline):
         if self.age <= 0:
             return []
         self._forces.append(force)
-        blocks, step = divmod(self.age, self.block_steps)
-        if step == 0:
+        step = self.age % self.block_steps
+        if step == CHOICE_STEP:
             return self._close_block(t_s)
-        if not blocks or (self._blocks_with_pairs > EAGER_BLOCKS and (blocks + step) % PATIENT_BLOCKS):
+        if self.age < self.block_steps or not self._is_due(step):
             return []
         if step == FATIGUE_STEP and self.active:
             self._effort.refit()
@@ -131,6 +130,10 @@ class GridPipeline(Pipeline):
             fatigue=self._effort.fatigue,
         )
 
+    def _is_due(self, step: int) -> bool:
+        blocks = self._blocks_with_pairs
+        return blocks <= EAGER_BLOCKS or (blocks + step) % PERIODS.get(step, 1) == 0
+
     def _refusal(self) -> str | None:
         reason = self.refusal or self.propagation.refusal
         if reason in (None, "no_propagation") and not self.active:
@@ -168,7 +171,7 @@ class GridPipeline(Pipeline):
     def _close_block(self, t_s: float) -> list[Message]:
         chosen = self.propagation.choice.directions.tobytes()
         shares = self.propagation.close_block()
-        if self._blocks_with_pairs <= EAGER_BLOCKS or self._blocks_with_pairs % 2:
+        if self._is_due(CHOICE_STEP):
             self.propagation.update_choice()
         self._blocks_with_pairs = self._blocks_with_pairs + 1 if self.propagation.choice.count else 0
         velocities = self._velocities or ([self._latest.cv_m_s] if self._latest else [])

@@ -106,9 +106,8 @@ class RigAnalysis:
         if self._empty.size:
             raw[:, self._empty] = 0
         if not np.vdot(raw, raw) < LARGEST_UV**2:
-            sound = np.abs(raw) < LARGEST_UV
-            raw, broken = np.where(sound, raw, np.nan), np.asarray(~sound.all(axis=0))
-            self._filter.raw[:, broken] = 0
+            broken = np.asarray(~(np.abs(raw) < LARGEST_UV).all(axis=0))
+            raw[:, broken] = 0
             self._filter.restart(broken)
         if self._unsettled is not None:
             self._filter.restart(self._unsettled)
@@ -117,7 +116,7 @@ class RigAnalysis:
         messages: list[Message] = []
         for pipeline, places in zip(self.pipelines, self._places, strict=True):
             own = broken[places] if broken is not None and broken[places].any() else None
-            messages += pipeline.step(raw.T[places], filtered[places], own, force, t_s)
+            messages += pipeline.step(raw[:, places], filtered[places], own, force, t_s)
         return messages
 
     def _feed_gap(self, gap: Gap) -> list[Message]:

@@ -41,9 +41,8 @@ class Pipeline(ABC):
         self.spectra = Spectra(grid.channels.shape, self.timing, setup.filter.band_hz[1], differential)
         self.quality = QualityMonitor(
             grid,
-            source_rate_hz=self.timing.source_rate_hz,
-            rate_hz=self.rate_hz,
-            hop_s=self.timing.step_s,
+            self.timing,
+            self.history,
             full_scale_uv=full_scale_uv,
             differential=differential,
             settings=setup.quality,
@@ -65,15 +64,18 @@ class Pipeline(ABC):
     def step(
         self, raw: Floats, filtered: Floats, broken: Mask | None, force: float, t_s: float
     ) -> list[Message]:
-        """Take one step, as places x samples. `broken` marks places that had a sample that is not finite."""
+        """Take one step: `raw` as samples x places, and `filtered` as places x samples.
+
+        `broken` marks the places that had a sample that is not finite. They hold zeros.
+        """
         self._count += 1
         self.age += 1
-        self.quality.update(raw, filtered, self.active)
+        signals = self.history.add(filtered)
+        self.quality.update(raw, broken, self.active)
         if broken is not None or self._any_lapsed:
             self._mend(broken)
         if self.quality.bad is not self._bad:
             self._leave_out()
-        signals = self.history.add(filtered)
         self.spectra.add(self.history)
         messages = self.advance(signals, force, t_s)
         if self._count % self.timing.hop_steps == 0:

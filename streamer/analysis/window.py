@@ -16,8 +16,8 @@ MISFIT = (0.1, 4.0)
 That is what a failing electrode does at once, whereas the quality checks take a second to be sure.
 """
 MOST_MISFIT = 1.0
-FADED = 0.04
-"""Below this share of its usual energy a window may hold only the ringing of the filters."""
+FADED = 0.12
+"""Below this share of its usual energy a window may hold little but noise and the ringing of the filters."""
 LEAST_CORRELATION = 0.62
 """As a share of what is usual for the chosen pairs."""
 
@@ -73,7 +73,7 @@ class SlidingWindow:
             self._sides[0] = choice.weights * (choice.directions > 0)
             self._sides[1] = choice.weights - self._sides[0]
             pooled = self._sides @ self._tables
-            self._rows[:] = pooled[:, 0] + pooled[:, 1, self._clap.lags.reversal]
+            self._rows[:] = pooled[:, 0] + pooled[:, 1, self._clap.lags.reversal] - self._noise
         self._choice = choice
 
     def add(self, rows: Array) -> None:
@@ -90,11 +90,11 @@ class SlidingWindow:
             table[upset] = 0
             self.upsets += upset
         rising, falling = self._sides.dot(table)
-        np.add(rising, falling.take(self._clap.lags.reversal), out=self._rows[self._slot])
+        np.subtract(rising + falling[self._clap.lags.reversal], self._noise, out=self._rows[self._slot])
 
     def read(self) -> Reading | None:
         """None when the window shows no one delay."""
-        rows = self._rows - self._noise
+        rows = self._rows
         total = self._ones.dot(rows)
         first, second = self._clap.lags.energies
         energy = float(total[first] + total[second])

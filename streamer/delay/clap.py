@@ -17,7 +17,7 @@ from streamer.delay.products import Array, Lags, window_products
 WARPS_PER_SAMPLE = 16
 """Weights are tabulated for warps this fine. A step from the nearest one finds the rest of the delay."""
 SINC_REACH = 6
-MOST_LEVERAGE = 4.0
+MOST_LEVERAGE = 2.2
 """A window whose energy lies so much to one side says too little about its centre."""
 FINEST_SCALE_S = 3 / 2048
 """A finer scale is swayed by noise and by the fibres' ends, a coarser one by electrodes of unequal gain."""
@@ -125,11 +125,10 @@ def hop_times(n_hops: int) -> Array:
 
 def fit_line(warp: float, terms: Array, times: Array) -> Line | None:
     """Fit a line in time to the `Clap.terms` of a window's hops, which are in the order of `times`."""
-    pull, weight = terms[:, 0], np.maximum(terms[:, 2], 0)
-    w0, w1, w2 = times.dot(weight).tolist()
-    p0, p1, _ = times.dot(pull).tolist()
+    pull, weight = terms[:, 0], terms[:, 2]
+    (p0, _, w0, _), (p1, _, w1, _), (_, _, w2, _) = times.dot(terms).tolist()
     determinant = w0 * w2 - w1 * w1
-    if not MOST_LEVERAGE * determinant > w0 * w2 > 0:
+    if not (w0 > 0 and MOST_LEVERAGE * determinant > w0 * w2 > 0):
         return None
     offset, drift = (w2 * p0 - w1 * p1) / determinant, (w0 * p1 - w1 * p0) / determinant
     fitted, influence = np.dot(((offset, drift), (w2 / determinant, -w1 / determinant)), times[:2])

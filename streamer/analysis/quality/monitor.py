@@ -14,7 +14,9 @@ from streamer.analysis.quality.interference import MainsDetector
 from streamer.analysis.quality.layout import Floats, Layout, Mask
 from streamer.analysis.quality.problems import GRID_ADVICE, advise
 from streamer.analysis.quality.settings import QualitySettings
-from streamer.analysis.quality.tape import Tape
+from streamer.analysis.quality.tape import Tape, stride_for
+from streamer.analysis.spectra import History
+from streamer.analysis.timing import Timing
 from streamer.messages.quality import Advice, BadChannel, Quality
 
 FRAME_S = 0.375
@@ -24,32 +26,34 @@ REFUSALS = ("wrong_map", "across_fibres")
 REST_FRAMES = (3, 24)
 """The level at rest is the lower quartile of the latest frames of rest: at least and at most so many."""
 LOW_SNR_DB = 9.0
+MOST_SKIPPED = 2
+UNCHANGED = 2.0
+"""After a faultless frame, up to `MOST_SKIPPED` are passed if no contrast has changed by this factor."""
 
 
 class QualityMonitor:
-    """Judges a grid frame by frame. It counts hops and has no clock, so a replay gives the same flags.
-
-    A hop must be no longer than a frame.
-    """
+    """Judges a grid frame by frame. It counts steps and has no clock, so a replay gives the same flags."""
 
     def __init__(
         self,
         grid: Grid,
+        timing: Timing,
+        history: History,
         *,
-        source_rate_hz: float,
-        rate_hz: float,
-        hop_s: float,
         full_scale_uv: float | None,
         differential: bool,
         settings: QualitySettings,
     ) -> None:
+        self._timing, self._history = timing, history
         self._grid = grid
         self._enabled = settings.enabled
         self._inspection = Inspection(Layout(grid), settings, full_scale_uv, differential)
-        self._frame_hops = round(FRAME_S / hop_s)
-        self._steps_per_hop = math.ceil((N_PAUSES + 1) / self._frame_hops)
-        self._raw = Tape(grid.channels.size, source_rate_hz, 2 * FRAME_S)
-        self._filtered = Tape(grid.channels.size, rate_hz, 2 * FRAME_S)
+        self._frame_steps = timing.steps(FRAME_S)
+        self._checks_per_step = math.ceil((N_PAUSES + 1) / self._frame_steps)
+        self._raw = Tape(grid.channels.size, timing.source_rate_hz, 2 * FRAME_S)
+        self._faultless: Floats | None = None
+        """The contrasts of the last frame that was inspected, if nothing was wrong with it."""
+        self._skipped = 0
         self._activity: list[bool] = []
         self._steps: Iterator[None] = iter(())
 
@@ -69,16 +73,15 @@ class QualityMonitor:
         self._advice: list[Advice] = []
         self.exclude(())
 
-    def update(self, raw: Floats, filtered: Floats, active: bool) -> None:
-        """Take one hop, as places x samples. `active` says that a contraction is going on."""
+    def update(self, raw: Floats, broken: Mask | None, active: bool) -> None:
+        """Take one step, as samples x places, once it is in the history. `active` means a contraction."""
         if not self._enabled:
             return
-        self._raw.add(raw)
-        self._filtered.add(filtered)
+        self._raw.add(raw, broken)
         self._activity.append(active)
-        if len(self._activity) == self._frame_hops:
+        if len(self._activity) == self._frame_steps:
             self._steps = self._judge_frame()
-        for _ in islice(self._steps, self._steps_per_hop):
+        for _ in islice(self._steps, self._checks_per_step):
             pass
 
     def exclude(self, channels: Iterable[int]) -> None:
@@ -86,12 +89,12 @@ class QualityMonitor:
         places = self._grid.channels.ravel()
         self._excluded = np.isin(places, [*self._grid.exclude, *channels]) & (places > 0)
         self._used = np.append((places > 0) & ~self._excluded, False)
+        self._faultless = None
         self._publish()
 
     def interrupt(self) -> None:
-        """Start a new frame, since the next hop does not follow on from the last. Flags stay as they are."""
+        """Start a new frame, since the next step does not follow on from the last. Flags stay as they are."""
         self._raw.rewind()
-        self._filtered.rewind()
         self._activity.clear()
 
     def report(self, t_s: float) -> Quality:
@@ -105,10 +108,13 @@ class QualityMonitor:
         )
 
     def _judge_frame(self) -> Iterator[None]:
-        (raw, raw_broken), (filtered, filtered_broken) = self._raw.cut(), self._filtered.cut()
         active, resting = all(self._activity), not any(self._activity)
-        self._activity.clear()
-        frame = Frame(raw, filtered, self._raw.rate_hz, raw_broken | filtered_broken, active)
+        contrasts = self._raw.contrasts()
+        frame = None if self._is_unchanged(contrasts, resting) else self._cut(active)
+        self.interrupt()
+        self._skipped = 0 if frame else self._skipped + 1
+        if frame is None:
+            return
         verdicts = Verdicts()
         yield from self._inspection.steps(frame, self._used, np.append(self.bad, False), verdicts)
 
@@ -121,6 +127,24 @@ class QualityMonitor:
             self._mains.observe(verdicts.interference, humming)
         if self._electrodes.raised or self._grid_flags.raised or any(self._shown):
             self._publish()
+        suspect = verdicts.electrodes or any(verdicts.grid.values())
+        self._faultless = None if suspect or self._electrodes.raised or self._grid_flags.raised else contrasts
+
+    def _is_unchanged(self, contrasts: Floats, resting: bool) -> bool:
+        """Rest is always inspected, because it sets the level that the signal is compared with."""
+        if self._faultless is None or resting or self._skipped >= MOST_SKIPPED or self._raw.broken.any():
+            return False
+        return bool(
+            ((contrasts <= UNCHANGED * self._faultless) & (self._faultless <= UNCHANGED * contrasts)).all()
+        )
+
+    def _cut(self, active: bool) -> Frame:
+        recent = self._history.last(self._frame_steps * self._timing.step)[
+            :, :: stride_for(self._timing.rate_hz)
+        ]
+        filtered = np.zeros((len(recent) + 1, recent.shape[1]))
+        filtered[:-1] = recent
+        return Frame(self._raw.samples.T.copy(), filtered, self._raw.rate_hz, self._raw.broken.copy(), active)
 
     def _measure_snr(self, power: float, resting: bool) -> None:
         self._snr_db = None

@@ -1,44 +1,48 @@
-"""Collects hops into frames at almost no cost, so that the checks can run a few times a second."""
+"""Collects raw samples into frames at almost no cost, so that the checks can run a few times a second."""
 
 import numpy as np
 
 from streamer.analysis.quality.layout import Floats, Mask
 
 LEAST_RATE_HZ = 1000
-ABSURD_UV = 1e12
-"""No amplifier sends this; it is treated as not finite, which keeps every later square in range."""
+
+
+def stride_for(rate_hz: float) -> int:
+    """The checks keep every few samples, at 1 kHz or a little more. Aliasing does them no harm."""
+    return max(int(rate_hz / LEAST_RATE_HZ), 1)
 
 
 class Tape:
-    """Keeps every few samples, at 1 kHz or a little more. Aliasing does the checks no harm."""
+    """One frame, as samples x places, with the place `nowhere` at the end."""
 
     def __init__(self, n_places: int, rate_hz: float, longest_s: float) -> None:
-        self._stride = max(int(rate_hz / LEAST_RATE_HZ), 1)
+        self._stride = stride_for(rate_hz)
         self.rate_hz = rate_hz / self._stride
-        self._frame = np.zeros((n_places + 1, int(longest_s * self.rate_hz) + 2))
-        self._broken = np.zeros(n_places + 1, bool)
-        self._length = 0
-        self._skip = 0
+        self._frame = np.zeros((int(longest_s * self.rate_hz) + 2, n_places + 1))
+        self.broken: Mask = np.zeros(n_places + 1, bool)
+        """The places that had a sample that was not finite."""
+        self._length = self._skip = 0
 
-    def add(self, samples: Floats) -> None:
-        """Take places x samples. A place with a value that is not finite is noted, and kept as zeros."""
-        kept = samples[:, self._skip :: self._stride]
-        target = self._frame[:-1, self._length : self._length + kept.shape[1]]
-        target[:] = kept
-        self._length += kept.shape[1]
-        self._skip = (self._skip - samples.shape[1]) % self._stride
-        flat = samples.ravel("K")
-        if not np.vdot(flat, flat) < ABSURD_UV**2:
-            broken = ~(np.abs(samples) < ABSURD_UV).all(axis=1)
-            target[broken] = 0
-            self._broken[:-1] |= broken
+    @property
+    def samples(self) -> Floats:
+        return self._frame[: self._length]
 
-    def cut(self) -> tuple[Floats, Mask]:
-        """Hand over the frame, and the places that were not finite in it, and begin the next."""
-        frame, broken = self._frame[:, : self._length].copy(), self._broken.copy()
-        self.rewind()
-        return frame, broken
+    def add(self, samples: Floats, broken: Mask | None) -> None:
+        kept = samples[self._skip :: self._stride]
+        self._frame[self._length : self._length + len(kept), :-1] = kept
+        self._length += len(kept)
+        self._skip = (self._skip - len(samples)) % self._stride
+        if broken is not None:
+            self.broken[:-1] |= broken
+
+    def contrasts(self) -> Floats:
+        """The variance of each place's difference from the next. Every fault changes some of them."""
+        samples = self.samples[::3, :-1]
+        differences = samples[:, 1:] - samples[:, :-1]
+        differences -= np.full(len(samples), 1 / len(samples)) @ differences
+        energies: Floats = np.einsum("ij,ij->j", differences, differences) / len(samples)
+        return energies
 
     def rewind(self) -> None:
         self._length = self._skip = 0
-        self._broken[:] = False
+        self.broken[:] = False
