@@ -20,7 +20,7 @@ from streamer.analysis.selection import Choice
 from streamer.analysis.window import SlidingWindow
 from streamer.delay.clap import Clap, scales_for
 from streamer.delay.products import LaggedProducts
-from streamer.messages import Sequencer
+from streamer.messages.base import Sequencer
 from tests.support.direct_clap import direct_delay
 
 Work = Callable[[int], object]

@@ -90,7 +90,7 @@ class Marker:
 
 @dataclass(frozen=True)
 class Control:
-    """An action that changes the analysis from `index` on. It travels with the samples, so a replay repeats it.
+    """An action that changes the analysis from `index` on. It is recorded, so a replay repeats it.
 
     `restart` makes the analysis forget its past. Both actions replace the channels excluded by hand
     while running with `excluded`.

@@ -8,7 +8,8 @@ from devices.files import FileSettings, open_signal
 from devices.stream import Block, Gap, Item
 from streamer.analysis.grid import Grid
 from streamer.config import Config
-from streamer.messages import Message, Sequencer, Status
+from streamer.messages import Message, Status
+from streamer.messages.base import Sequencer
 
 if TYPE_CHECKING:
     from streamer.analysis.rig import RigAnalysis

@@ -51,7 +51,7 @@ class FatigueFit:
         self._ied_mm = ied_mm
         self._readings = np.zeros((CAPACITY, len(Reading._fields)))
         self._shares = np.zeros((CAPACITY, 3, n_pairs))
-        """Weights, weighted velocities with no allowance for noise, and what a unit allowance adds to them."""
+        """Weights, weighted velocities with no allowance for noise, and what a unit of it adds to them."""
         self._noise = 0.0
         self._epochs = np.zeros(CAPACITY, int)
         self._epoch = 0

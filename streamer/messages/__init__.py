@@ -1,7 +1,7 @@
 """The messages of the service: strict JSON, the same on every transport."""
 
 from streamer.messages.activation import Activation, MuscleActivation
-from streamer.messages.base import GridMessage, Message, Sequencer
+from streamer.messages.base import GridMessage, Message
 from streamer.messages.estimate import Estimate, Fatigue
 from streamer.messages.event import Event
 from streamer.messages.quality import Advice, BadChannel, Quality
@@ -22,7 +22,6 @@ __all__ = [
     "OutputStatus",
     "Quality",
     "RecordingStatus",
-    "Sequencer",
     "Status",
     "Trial",
 ]

@@ -4,7 +4,8 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 
-from streamer.messages import Message, OutputStatus, Sequencer
+from streamer.messages import Message, OutputStatus
+from streamer.messages.base import Sequencer
 from streamer.outputs.base import Output
 from streamer.recording import Recorder
 from streamer.service.faults import Faults

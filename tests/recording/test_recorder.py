@@ -10,11 +10,12 @@ from pathlib import Path
 
 import pytest
 
+from benchmarks.processes import until
 from devices.stream import Control, Gap, Marker, Notice
 from devices.xdf import open_recording
 from streamer.recording import Recorder, RecordingSettings, alarms, disk, take
 from streamer.recording.writer import Writer
-from tests.support.recordings import block, checked_indices, of_type, pyxdf_indices, stream, until
+from tests.support.recordings import block, checked_indices, of_type, pyxdf_indices, stream
 
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="Windows does not let an open file go away")
 

@@ -7,12 +7,13 @@ import threading
 
 import pytest
 
+from benchmarks.processes import until
 from benchmarks.recording_crash import crash
 from devices.stream import Block, Control, Gap, Marker
 from devices.xdf import open_recording
 from streamer.config import validate
 from streamer.service import Service
-from tests.support.recordings import of_type, until
+from tests.support.recordings import of_type
 
 
 @pytest.mark.parametrize(("seed", "after_s"), [(1, 0.13), (2, 0.71)])

@@ -1,6 +1,5 @@
 """Recordings whose every sample is known."""
 
-import time
 from datetime import UTC, datetime
 
 import numpy as np
@@ -65,11 +64,3 @@ def pyxdf_indices(path):
     indices = np.rint(emg["time_stamps"] * float(emg["info"]["nominal_srate"][0])).astype(int)
     np.testing.assert_array_equal(emg["time_series"], values_at(indices, emg["time_series"].shape[1]))
     return indices.tolist()
-
-
-def until(condition, timeout_s=30):
-    deadline = time.monotonic() + timeout_s
-    while not (result := condition()):
-        assert time.monotonic() < deadline, "timed out"
-        time.sleep(0.005)
-    return result

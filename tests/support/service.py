@@ -12,7 +12,8 @@ from devices.errors import SourceEnded
 from devices.settings import SourceSettings
 from devices.simulator import Simulator, SimulatorSettings
 from streamer.config import validate
-from streamer.messages import Estimate, Event, Sequencer
+from streamer.messages import Estimate, Event
+from streamer.messages.base import Sequencer
 from streamer.service import Service
 from tests.support import missing
 
