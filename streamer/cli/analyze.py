@@ -6,7 +6,6 @@ from pathlib import Path
 
 from devices.errors import InputError
 from streamer.cli.inputs import add_file_arguments, items_with_progress, open_input
-from streamer.cli.summary import Summary
 
 MOST_SURROGATES = 10_000
 
@@ -47,6 +46,8 @@ def run(args: argparse.Namespace) -> int:
         surrogates.report(job, args.surrogates)
         return 0
     if not args.json:
+        from streamer.cli.summary import Summary
+
         summary = Summary(job.path.name, job.grids)
         for message in job.messages(items_with_progress(job)):
             summary.see(message)

@@ -1,6 +1,7 @@
 """`analyze`, `check`, `watch` and the frame, called in this process."""
 
 import json
+import re
 import subprocess
 import sys
 
@@ -9,7 +10,10 @@ import pytest
 
 from benchmarks.processes import STREAMER
 from devices.simulator import Simulator, SimulatorSettings
+from streamer.analysis.grid import Grid
 from streamer.cli import main
+from streamer.cli.summary import Summary
+from streamer.messages import Estimate, Event
 from streamer.messages.schema import parse
 from tests.support.service import SMALL, serving
 
@@ -32,6 +36,35 @@ def test_the_summary_has_a_row_for_each_contraction(two_contractions, capsys):
     assert [float(row[0]) for row in rows] == pytest.approx([2.3, 11.3], abs=0.5)
     assert float(rows[0][4]) == pytest.approx(3.7, rel=0.05)
     assert float(rows[0][-4]) == pytest.approx(-0.1, rel=0.3)
+
+
+def test_the_summary_and_the_report_give_the_same_figures(two_contractions, tmp_path, capsys):
+    assert main(["analyze", two_contractions, *OPTIONS]) == 0
+    rows = [line.split() for line in capsys.readouterr().out.splitlines() if "+/-" in line]
+    assert main(["report", two_contractions, *OPTIONS, "-o", str(tmp_path / "report.html")]) == 0
+    page = re.sub(r"(<[^>]+>)+", "|", (tmp_path / "report.html").read_text(encoding="utf-8"))
+    assert len(rows) == 2
+    for start, end, _, _, cv, _, _, rms, mnf, *_ in rows:
+        assert f"|{start} to {end} s|{cv}|{mnf}|{rms}|" in page
+
+
+def test_a_few_valid_estimates_do_not_give_a_contraction_its_velocity():
+    summary = Summary("trial.npy", [Grid("arm", 5, ((1, 2, 3, 4, 5),))])
+    summary.see(Event(t_s=0, event="contraction_start", text="", grid="arm"))
+    for n in range(320):
+        outcome = {"valid": True, "cv_m_s": 7.77} if n < 32 else {"valid": False, "reason": "wrong_map"}
+        summary.see(Estimate(t_s=n / 32, grid="arm", lag_s=0, iz_rows=[None], **outcome))
+    summary.see(Event(t_s=10, event="contraction_end", text="", grid="arm", data={"onset_s": 0}))
+    assert ["0.0", "10.0", "10", "%", "-"] in [line.split()[:5] for line in summary.lines()]
+
+
+def test_a_wrong_map_on_a_weak_unbroken_contraction_is_not_blamed_on_the_unit(
+    two_contractions, tmp_path, capsys
+):
+    np.save(tmp_path / "hold.npy", np.load(two_contractions)[3 * 2048 : 6 * 2048] / 50)
+    scrambled = [*OPTIONS, "--grid", "1,16,4,11,7@5mm"]
+    assert main(["analyze", str(tmp_path / "hold.npy"), *scrambled]) == 0
+    assert re.search("No contraction was found.*check the map", capsys.readouterr().out)
 
 
 @pytest.mark.parametrize(("samples", "cause"), [(100, "too short"), (8192, "Check")])

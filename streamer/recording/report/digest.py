@@ -1,4 +1,4 @@
-"""What a report needs of a file's samples and messages, at four rows a second."""
+"""What a report or a summary needs of a file's samples and messages, at four rows a second."""
 
 import math
 from array import array
@@ -20,6 +20,8 @@ Array: TypeAlias = NDArray[np.float64]
 
 STEP_S = 0.25
 MEASURES = ("cv_m_s", "mnf_hz", "rms_uv", "iz_row", "angle_deg")
+LASTING = 0.1
+"""The share of the time for which a problem must have been there to stand out."""
 
 
 class Table:
@@ -57,6 +59,8 @@ class Table:
 class Contraction:
     span: tuple[float, float]
     fit: Fatigue | None
+    reasons: Counter[str | None]
+    """How often each reason was given in it; None counts the valid estimates."""
 
     @property
     def steady(self) -> tuple[float, float]:
@@ -69,10 +73,10 @@ class GridDigest:
         self.grid = grid
         self.table = Table([*MEASURES, *(f"iz_{column}" for column in range(grid.n_columns))])
         self.contractions: list[Contraction] = []
-        self.reasons: Counter[str | None] = Counter()
-        """How often each reason was given during contractions; None counts the valid estimates."""
+        self.all_reasons: Counter[str | None] = Counter()
+        """How often each reason was given in the whole file; None counts the valid estimates."""
         self.mains_hz: int | None = None
-        self._contracting = False
+        self._reasons_before: Counter[str | None] = Counter()
         self._reports = 0
         self._bad: Counter[tuple[int, int, int, str]] = Counter()
         self._advised: Counter[str] = Counter()
@@ -82,7 +86,7 @@ class GridDigest:
         if isinstance(message, Estimate):
             values = [*(getattr(message, name) for name in MEASURES), *message.iz_rows]
             self.table.add(message.t_s - message.lag_s, values)
-            self.reasons[message.reason] += self._contracting
+            self.all_reasons[message.reason] += 1
         elif isinstance(message, Quality):
             self._reports += 1
             self._bad.update((b.channel, b.row, b.column, b.problem) for b in message.bad_channels)
@@ -90,12 +94,17 @@ class GridDigest:
             self._advice.update((advice.problem, advice.text) for advice in message.advice)
             self.mains_hz = message.mains_hz or self.mains_hz
         elif isinstance(message, Event) and message.event == "contraction_start":
-            self._contracting = True
+            self._reasons_before = self.all_reasons.copy()
         elif isinstance(message, Event) and message.event == "contraction_end":
-            self._contracting = False
             fit = Fatigue.model_validate(message.data) if "slope_m_s_per_s" in message.data else None
             onset_s = float(str(message.data["onset_s"]))
-            self.contractions.append(Contraction((onset_s, message.t_s), fit))
+            reasons = self.all_reasons - self._reasons_before
+            self.contractions.append(Contraction((onset_s, message.t_s), fit, reasons))
+
+    @property
+    def reasons(self) -> Counter[str | None]:
+        """Those given during contractions."""
+        return sum((contraction.reasons for contraction in self.contractions), Counter())
 
     @property
     def main(self) -> Contraction | None:

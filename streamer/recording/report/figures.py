@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from streamer.plot import COLOURS, Line, line_plot
-from streamer.recording.report.digest import Array, GridDigest
+from streamer.recording.report.digest import LASTING, Array, GridDigest
 from streamer.recording.report.markup import Markup, tag
 from streamer.recording.report.protocol import Step
 from streamer.recording.report.trends import Trend
@@ -16,8 +16,6 @@ INK, RED = "#17212e", "#b3261e"
 TREND_COLOURS = {"Conduction velocity": BLUE, "Mean frequency": PURPLE, "RMS": COLOURS[4], "Force": INK}
 WIDTH = 980
 ARM = 0.22
-LASTING = 0.1
-"""The share of the time for which an electrode must have been left out to be crossed on the map."""
 
 
 def _thinned(t_s: Array, values: Array, most: int) -> tuple[Array, Array]:

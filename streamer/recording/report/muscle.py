@@ -6,7 +6,7 @@ import numpy as np
 
 from streamer.messages import Fatigue
 from streamer.recording.report import figures
-from streamer.recording.report.digest import Array, Contraction, GridDigest
+from streamer.recording.report.digest import LASTING, Array, Contraction, GridDigest
 from streamer.recording.report.markup import Markup, join, number, table, tag
 from streamer.recording.report.trends import Trend, fit_trend
 
@@ -166,5 +166,5 @@ def _quality(digest: GridDigest) -> Iterator[Markup]:
     yield join(
         tag("p", f"{text} (For {_share(share)} of the time.)", class_="warning")
         for text, share in digest.advice()
-        if share >= figures.LASTING
+        if share >= LASTING
     )
