@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from benchmarks.processes import until
 from devices.stream import Gap, Notice
 from devices.xdf import open_xdf
 from streamer.cli import main
@@ -19,7 +20,6 @@ from tests.support.recordings import (
     pyxdf_indices,
     pyxdf_streams,
     stream,
-    until,
     write_recording,
 )
 
