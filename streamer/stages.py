@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 
-from devices.stream import Item, StreamInfo
+from devices.stream import Item, Notice, StreamInfo
 from streamer.analysis.crosstalk.live import CrosstalkStage
 from streamer.analysis.grid import Grid
+from streamer.analysis.grids.doubts import doubts
 from streamer.analysis.rig import RigAnalysis
 from streamer.analysis.timing import plan_timing
 from streamer.config import Config
@@ -12,19 +13,27 @@ from streamer.messages import Message
 from streamer.trials import find_force_channel
 
 
-class _WithCrosstalk(RigAnalysis):
-    crosstalk: CrosstalkStage
+class _Stages(RigAnalysis):
+    crosstalk: CrosstalkStage | None = None
+    notices: Sequence[str] = ()
+    """Given with the first item."""
 
     def feed(self, item: Item) -> list[Message]:
-        messages, activations = super().feed(item), self.crosstalk.feed(item)
-        return sorted(messages + activations, key=lambda message: message.t_s) if activations else messages
+        messages: list[Message] = []
+        for text in self.notices:
+            messages += super().feed(Notice(text))
+        self.notices = ()
+        messages += super().feed(item)
+        if self.crosstalk and (activations := self.crosstalk.feed(item)):
+            return sorted(messages + activations, key=lambda message: message.t_s)
+        return messages
 
 
 def rig_analysis(config: Config, info: StreamInfo, grids: Sequence[Grid]) -> RigAnalysis:
     force_channel = find_force_channel(info, config.force)
-    arguments = info, grids, config.estimator, config.filters, config.quality, force_channel
-    if (table := config.crosstalk) is None:
-        return RigAnalysis(*arguments)
-    analysis, timing = _WithCrosstalk(*arguments), plan_timing(info.rate_hz, config.estimator)
-    analysis.crosstalk = CrosstalkStage(info, table.calibration, timing, config.filters, table.window_s)
+    analysis = _Stages(info, grids, config.estimator, config.filters, config.quality, force_channel)
+    analysis.notices = doubts(grids, info)
+    if table := config.crosstalk:
+        timing = plan_timing(info.rate_hz, config.estimator)
+        analysis.crosstalk = CrosstalkStage(info, table.calibration, timing, config.filters, table.window_s)
     return analysis
