@@ -5,6 +5,7 @@ from contextlib import closing
 from pathlib import Path
 
 from devices.errors import InputError
+from streamer.analysis.timing import plan_timing
 from streamer.config import Config, config_for_file, load_config, read_tables
 
 OPEN_S = 5.0
@@ -38,6 +39,8 @@ def run(args: argparse.Namespace) -> int:
 def _fit(config: Config) -> list[str]:
     """Set up the analysis as `run` would, where the source is on this computer."""
     if config.source.kind not in ("simulator", "file"):
+        if rate_hz := getattr(config.source, "rate_hz", None):
+            plan_timing(rate_hz, config.estimator)
         return [f"Source: {config.source.kind}; the grids are checked against it when it connects"]
 
     from streamer.stages import rig_analysis

@@ -24,8 +24,8 @@ def add_file_options(parser: argparse.ArgumentParser) -> None:
         "--grid",
         help="a model such as GR08MM1305, ROWSxCOLUMNS such as 8x1@5mm, or channels such as 4,3,2,1@5mm",
     )
-    parser.add_argument("--rate", type=positive, metavar="HZ", help="sampling rate, if the file has none")
-    parser.add_argument("--unit", help="unit of the EMG (uV, mV or V), if the file has none")
+    parser.add_argument("--rate", type=_rate, metavar="HZ", help="sampling rate, if the file has none")
+    parser.add_argument("--unit", type=_unit, help="unit of the EMG (uV, mV or V), if the file has none")
 
 
 def positive(text: str) -> float:
@@ -36,6 +36,23 @@ def positive(text: str) -> float:
     except ValueError:
         pass
     raise argparse.ArgumentTypeError(f"must be a number above 0, not {text!r}")
+
+
+def _rate(text: str) -> float:
+    """Checked here, like the unit, so that a slip is not blamed on the configuration that it goes into."""
+    from devices.files.table import MAX_RATE_HZ
+
+    if not 1 <= (rate_hz := positive(text)) <= MAX_RATE_HZ:
+        raise argparse.ArgumentTypeError(f"must be from 1 to {MAX_RATE_HZ} Hz, not {text!r}")
+    return rate_hz
+
+
+def _unit(text: str) -> str:
+    from devices.units import microvolts_per
+
+    if microvolts_per(text) is None:
+        raise argparse.ArgumentTypeError(f"must be uV, mV or V, not {text!r}")
+    return text
 
 
 def file_config(args: argparse.Namespace) -> "Config":

@@ -9,6 +9,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from devices.errors import InputError
+from devices.registry import kinds
 from devices.text import decode
 from streamer.config.explain import Location, explain, key_name
 from streamer.config.model import Config
@@ -43,7 +44,10 @@ def config_for_file(file: Path, config_path: Path | None, source: Mapping[str, A
     tables = read_tables(config_path) if config_path else {}
     stated = tables.get("source", {})
     if isinstance(stated, dict):
-        stated = stated if stated.get("kind", "file") == "file" else {}
+        if (kind := stated.get("kind", "file")) != "file":
+            if kind not in kinds():
+                validate(tables, config_path)  # It names the kind that was meant.
+            stated = {}
         tables["source"] = {**stated, **source, "kind": "file", "path": file.absolute()}
     return validate(tables, config_path)
 

@@ -96,7 +96,6 @@ def test_a_closed_pipe_ends_analyze_quietly(two_contractions):
     [
         ("analyze absent.npy", "absent.npy"),
         ("analyze {file} --rate 2048 --unit uV", "--grid"),
-        ("analyze {file} --rate 2048 --unit furlong --grid 8x2@5mm", "unit"),
         ("analyze {file} --rate 2048 --unit uV --grid GR08MM1305", "channel 64"),
         ("check absent.toml", "absent.toml"),
         ("check {file}", "not a configuration"),
@@ -111,6 +110,20 @@ def test_bad_input_is_status_2_and_one_line(two_contractions, capsys, arguments,
     assert cause in line
 
 
+@pytest.mark.parametrize(("flag", "value"), [("--unit", "furlong"), ("--rate", "2048000")])
+def test_a_wrong_option_is_named_and_not_the_configuration(two_contractions, capsys, flag, value):
+    with pytest.raises(SystemExit, match="2"):
+        main(["analyze", two_contractions, "--config", "rig.toml", flag, value])
+    (line,) = capsys.readouterr().err.splitlines()
+    assert f"{flag}: must be" in line
+
+
+def test_a_misspelt_kind_is_not_taken_for_another_source(two_contractions, tmp_path, capsys):
+    (tmp_path / "rig.toml").write_text("[source]\nkind = 'File'\nrate_hz = 2048\nunit = 'uV'")
+    assert main(["analyze", two_contractions, "--config", str(tmp_path / "rig.toml")]) == 2
+    assert "did you mean 'file'?" in capsys.readouterr().err
+
+
 @pytest.mark.parametrize(
     ("text", "status", "said"),
     [
@@ -118,6 +131,8 @@ def test_bad_input_is_status_2_and_one_line(two_contractions, capsys, arguments,
         ("[source]\nrate_hz = 2048", 0, "for use with a data file"),
         ("[source]\nkind = 'quattrocento'\nhost = '127.0.0.1'", 0, "when it connects"),
         ("[[grids]]\nied_mm = 5\ncolumns = [[1, 2, 3, 99]]", 2, "channel 99"),
+        ("[source]\nkind = 'quattrocento'\nhost = '127.0.0.1'\nrate_hz = 512", 2, "512 Hz"),
+        ("[[grids]]\nied_mm = 5\ncolumns = [1, 2, 3, 4, 5]", 2, "double brackets"),
         ("[force]\nchannel = 99", 2, "force.channel"),
         ("[source]\nkind = 'file'\npath = 'absent.npy'", 2, "absent.npy"),
     ],

@@ -42,6 +42,13 @@ class GridSettings(Settings):
     def _known_model(cls, code: str | None) -> str | None:
         return None if code is None else find_model(code).code
 
+    @field_validator("columns", mode="before")
+    @classmethod
+    def _list_of_lists(cls, columns: object) -> object:
+        if isinstance(columns, list) and columns and all(isinstance(each, int) for each in columns):
+            raise ValueError("is a list of columns, so a single line has double brackets: [[1, 2, 3, 4, 5]]")
+        return columns
+
     @field_validator("columns")
     @classmethod
     def _usable_columns(cls, columns: Columns | None) -> Columns | None:
