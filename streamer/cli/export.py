@@ -19,6 +19,8 @@ from streamer.recording.export.table import stored_estimates, write_csv
 from streamer.recording.export.target import refuse_existing
 
 _ENDINGS = {"csv": "_estimates.csv", "bdf": ".bdf", "mat": ".mat", "bids": "_bids"}
+_NEVER_WRITTEN = ("edf", "xdf", "npy", "xlsx")
+"""Endings under which a program would take an export for another format."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -74,13 +76,11 @@ def run(args: argparse.Namespace) -> int:
 
 def _format(stated: str | None, output: Path | None) -> str:
     by_name = output.suffix.lower().lstrip(".") if output else ""
-    if by_name not in _ENDINGS:
-        if output and not stated:
-            raise InputError(f"{output} does not end in .csv, .bdf or .mat, so give --format")
-        return stated or "csv"
-    if stated not in (None, by_name):
+    if stated and stated != by_name and by_name in (*_ENDINGS, *_NEVER_WRITTEN):
         raise InputError(f"--format {stated} does not go with a file called {output}")
-    return by_name
+    if output and not stated and by_name not in _ENDINGS:
+        raise InputError(f"{output} does not end in .csv, .bdf or .mat, so give --format")
+    return stated or by_name or "csv"
 
 
 def _analyse(job: Job) -> Iterator[Message]:

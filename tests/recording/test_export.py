@@ -224,3 +224,21 @@ def test_a_run_of_a_dataset_is_never_replaced(take, dataset, capsys):
     assert main(["export", str(take[0]), "-o", str(dataset), *options]) == 2
     assert "has other electrodes" in capsys.readouterr().err
     assert not list(dataset.rglob("*run-9*"))
+
+
+@pytest.mark.parametrize(
+    ("scale", "output", "cause"),
+    [
+        (1, "out.edf", "does not go with"),
+        (1, "in.npy/out.bdf", "in.npy is a file, not a folder"),
+        (1, "x" * 300 + ".bdf", "cannot create"),
+        (1e200, "out.bdf", "MAT keeps it"),
+    ],
+    ids=["other ending", "file in the way", "long name", "huge values"],
+)
+def test_a_bdf_that_could_not_be_read_back_is_refused(tmp_path, capsys, scale, output, cause):
+    np.save(tmp_path / "in.npy", np.full((100, 4), scale, float))
+    options = ["--rate", "2048", "--unit", "uV", "--grid", "4x1@5mm", "--format", "bdf"]
+    assert main(["export", str(tmp_path / "in.npy"), "-o", str(tmp_path / output), *options]) == 2
+    assert cause in capsys.readouterr().err
+    assert [path.name for path in tmp_path.iterdir()] == ["in.npy"]

@@ -24,6 +24,8 @@ GAP_LABEL = "BAD_ACQ_SKIP"
 _FULL_SCALE = 2**23 - 1
 _RECORD_BYTES = 2 << 20
 _MAX_SIGNALS = 9999
+_MAX_PEAK = 1e99
+"""A header field has room for two digits of an exponent."""
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 
 
@@ -40,6 +42,8 @@ def write_bdf(path: Path, signal: Survey, grids: Sequence[Grid], started: dateti
     channels = signal.info.channels
     if len(channels) >= _MAX_SIGNALS:
         raise InputError(f"BDF holds at most {_MAX_SIGNALS - 1} channels, not {len(channels)}")
+    if signal.peaks.max() > _MAX_PEAK:
+        raise InputError(f"BDF cannot state a value of {signal.peaks.max():.1e}; MAT keeps it")
     rows, duration = _record_size(signal)
     labels, peaks = channel_labels(channels), [_peak_text(peak) for peak in signal.peaks]
     notes = _annotation_records(signal, labels, rows, duration)

@@ -1,5 +1,6 @@
 """The files that an export makes, and the text that goes into tables."""
 
+import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -21,7 +22,9 @@ def new_file(path: Path, size_bytes: int = 0) -> Iterator[BinaryIO]:
         path.parent.mkdir(parents=True, exist_ok=True)
         file = path.open("xb")
     except OSError as error:
-        raise InputError(f"cannot create {path}: {error.strerror}") from None
+        in_the_way = next(filter(os.path.isfile, path.parents), None)  # unlike Path's, it never raises
+        cause = f"{in_the_way} is a file, not a folder" if in_the_way else error.strerror
+        raise InputError(f"cannot create {path}: {cause}") from None
     try:
         with file:
             yield file
@@ -31,7 +34,7 @@ def new_file(path: Path, size_bytes: int = 0) -> Iterator[BinaryIO]:
 
 
 def refuse_existing(path: Path) -> None:
-    if path.exists():
+    if os.path.lexists(path):
         raise InputError(f"{path} already exists, and an export never overwrites")
 
 
