@@ -4,6 +4,9 @@ A stream may begin in mid-effort and amplitudes differ a hundredfold between peo
 fixed. Travelling waves mean a contraction, and so does a level well above the lowest seen at rest.
 """
 
+import math
+
+LONGEST_ONSET_BLOCKS = 8
 RISE = 3.0
 """A level this many times the resting one is a contraction, even if nothing is seen to travel."""
 FALL = 0.4
@@ -11,7 +14,8 @@ FALL = 0.4
 COLLAPSE = 0.1
 """Below this share it is over in any case: a relaxed muscle may keep a unit or two firing."""
 QUIET_UV = 15.0
-"""Before any contraction has shown what rest is, a higher level is not called rest."""
+WHITE_HZ = 200.0
+"""Until a contraction has shown what rest is, it takes a level this low or a mean frequency this high."""
 
 
 class Contraction:
@@ -19,38 +23,40 @@ class Contraction:
 
     def __init__(self) -> None:
         self.active = False
-        self._resting_uv = float("inf")
+        self._resting_uv = math.inf
         self._residual_uv = 0.0
         """The lowest level since the last contraction ended."""
         self._highest_uv = 0.0
+        self._like_noise = True
         self._levels = [0.0, 0.0, 0.0]
+        self.raised_blocks = 0
+        """How long the level had been above rest when the contraction was recognised."""
 
     @property
     def resting(self) -> bool:
         """Whether the muscle is known to be at rest, rather than just not known to be at work."""
-        return not self.active and (self._highest_uv > 0 or self._levels[-1] < QUIET_UV)
+        return not self.active and (self._highest_uv > 0 or self._like_noise)
 
     @property
     def at_lowest(self) -> bool:
-        return self.resting and max(self._levels) < 1.5 * self._resting_uv < float("inf")
+        return self.resting and max(self._levels) < 1.5 * self._resting_uv < math.inf
 
-    @property
-    def raised_blocks(self) -> int:
-        """For how many of the last three blocks the level has been above rest."""
-        threshold_uv = 1.5 * self._resting_uv if self._resting_uv < self._levels[-1] / 1.5 else 0
-        return sum(level > threshold_uv for level in self._levels)
-
-    def update(self, level_uv: float, travelling: bool) -> None:
+    def update(self, level_uv: float, mnf_hz: float, travelling: bool) -> None:
         """A level of zero means that there was nothing to measure."""
         if level_uv <= 0:
             return
+        self._like_noise = level_uv < QUIET_UV or mnf_hz > WHITE_HZ
         self._levels = [*self._levels[1:], level_uv]
         held_uv, lately_uv = min(self._levels[1:]), max(self._levels[1:])
         if self.active:
             self._highest_uv = max(self._highest_uv, min(self._levels))
             if lately_uv < COLLAPSE * self._highest_uv or (not travelling and lately_uv < self._floor_uv()):
-                self.active, self._residual_uv = False, level_uv
+                self.active, self._residual_uv, self.raised_blocks = False, level_uv, 0
         else:
+            at_rest = self._resting_uv < math.inf and level_uv < 1.5 * max(
+                self._resting_uv, self._residual_uv
+            )
+            self.raised_blocks = 0 if at_rest else min(self.raised_blocks + 1, LONGEST_ONSET_BLOCKS)
             risen = level_uv > 2 * self._residual_uv
             strong = risen or level_uv > 2 * COLLAPSE * self._highest_uv
             if (travelling and strong) or (risen and held_uv > RISE * self._resting_uv):
@@ -60,7 +66,7 @@ class Contraction:
             self._residual_uv = min(self._residual_uv, lately_uv)
 
     def stop(self) -> None:
-        self.active = False
+        self.active, self.raised_blocks = False, 0
 
     def _floor_uv(self) -> float:
         known_rest = 2 * self._resting_uv if self._resting_uv < self._highest_uv / 2 else 0.0

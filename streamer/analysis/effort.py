@@ -23,7 +23,7 @@ class Effort:
 
     def update(self, reading: Reading, travelling: bool, shares: Shares | None) -> list[Event]:
         contraction, was_active = self.contraction, self.contraction.active
-        contraction.update(reading.level_uv, travelling)
+        contraction.update(reading.level_uv, reading.mnf_hz, travelling)
         if contraction.at_lowest and math.isfinite(reading.force):
             self._resting_force = reading.force
         if not contraction.active:

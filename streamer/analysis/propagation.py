@@ -154,7 +154,7 @@ class Propagation:
     def update_noise(self) -> None:
         shares = self._noise_shares * (self.window.upsets == 0)
         if self.choice.count:
-            shares *= self.choice.weights > 0
+            shares *= self.choice.weights
         self._noise.observe(self._spectra.frames, self.pairs, shares, self._block_delay)
 
     def find_mains(self, history: History) -> None:

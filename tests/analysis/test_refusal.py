@@ -37,7 +37,7 @@ def test_no_estimate_is_valid(name, columns):
         assert (estimate.cv_m_s, estimate.delay_ms, estimate.cv_now_m_s, estimate.fatigue) == (None,) * 4
 
 
-@pytest.mark.parametrize("snr_db", [20, 60])
+@pytest.mark.parametrize("snr_db", [8, 20, 60])
 def test_rest_is_called_rest_before_and_after_a_contraction(snr_db):
     run = simulate(8.9, rows=8, rest_s=3, ramp_s=0, contraction_s=3, snr_db=snr_db)
     assert not run.values("valid", 0, 3).any()
