@@ -63,7 +63,10 @@ def _write_plot(path: Path, comparison: Comparison) -> Path:
     lines = [_line(name, series) for name, series in drawn.items()]
     shaded = [comparison.span_s] if comparison.span_s else []
     svg = line_plot(lines, x_label="Time (s)", y_label="CV (m/s)", shaded=shaded, size=(900, 420))
-    path, file = create_new(path)
+    try:
+        path, file = create_new(path)
+    except OSError as error:
+        raise InputError(f"cannot create {path}: {error.strerror}. Choose another with --plot") from None
     with file:
         file.write(svg.encode())
     return path

@@ -97,6 +97,7 @@ def test_a_closed_pipe_ends_analyze_quietly(two_contractions):
         ("analyze absent.npy", "absent.npy"),
         ("analyze {file} --rate 2048 --unit uV", "--grid"),
         ("analyze {file} --rate 2048 --unit uV --grid GR08MM1305", "channel 64"),
+        ("analyze {file} --rate 2048 --unit uV --grid 5x1@5mm --compare --plot {file}{long}.svg", "--plot"),
         ("check absent.toml", "absent.toml"),
         ("check {file}", "not a configuration"),
         ("run absent.toml", "absent.toml"),
@@ -105,7 +106,7 @@ def test_a_closed_pipe_ends_analyze_quietly(two_contractions):
     ],
 )
 def test_bad_input_is_status_2_and_one_line(two_contractions, capsys, arguments, cause):
-    assert main([word.format(file=two_contractions) for word in arguments.split()]) == 2
+    assert main([word.format(file=two_contractions, long="x" * 300) for word in arguments.split()]) == 2
     (line,) = capsys.readouterr().err.splitlines()
     assert cause in line
 
