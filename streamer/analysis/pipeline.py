@@ -108,7 +108,7 @@ class GridPipeline(Pipeline):
             self._velocities.append(velocity.cv_m_s)
         else:
             self._error.skip()
-        located = self.active and propagation.choice.count > 0
+        located = self.active and propagation.choice.count > 0 and not self.refusal
         return Estimate(
             t_s=t_s,
             grid=name,
@@ -194,8 +194,12 @@ class GridPipeline(Pipeline):
 
 def _check_length(grid: Grid, spatial_filter: str) -> None:
     needed = len(STENCILS[spatial_filter]) + 1
-    if grid.n_rows < needed:
-        raise InputError(
-            f'grid "{grid.name}" has {grid.n_rows} electrodes along the fibres, and spatial_filter = '
-            f'"{spatial_filter}" needs {needed}; for fewer, use method = "autocorrelation" or "spectral_dip"'
-        )
+    if grid.n_rows >= needed:
+        return
+    remedy = 'for fewer, use method = "autocorrelation" or "spectral_dip"'
+    if grid.n_columns >= needed:
+        remedy = "if the fibres run the other way, set rotate_deg = 90"
+    raise InputError(
+        f'grid "{grid.name}" has columns of {grid.n_rows} along the fibres, and spatial_filter = '
+        f'"{spatial_filter}" needs {needed} electrodes; {remedy}'
+    )

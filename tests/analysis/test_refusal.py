@@ -66,3 +66,8 @@ def test_a_stream_that_begins_at_the_very_end_of_an_effort_finds_the_rest_after_
 def test_a_sudden_release_gives_no_wild_value(seed):
     run = simulate(5.9, rows=8, rest_s=1.5, ramp_s=0, contraction_s=2.1, slope_m_s_per_s=0, seed=seed)
     assert np.nanmax(np.abs(run.values("cv_m_s") - 4)) < 0.25
+
+
+def test_a_wrong_map_gives_no_zone_or_angle_either():
+    last = simulate(4, **HOLD, faults=[{"kind": "wrong_map"}]).estimates()[-1]
+    assert (last.reason, last.iz_row, last.angle_deg) == ("wrong_map", None, None)

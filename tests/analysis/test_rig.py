@@ -117,5 +117,7 @@ def test_each_grid_of_a_source_is_measured_by_itself():
 def test_what_cannot_be_analysed_is_refused_with_its_cause():
     with pytest.raises(InputError, match="512 Hz"):
         default_analysis(replace(SIMULATOR.info, rate_hz=512))
-    with pytest.raises(InputError, match=r"3 electrodes along the fibres.*needs 4"):
-        simulate(1, rows=3)
+    with pytest.raises(InputError, match=r"columns of 3 along the fibres.*needs 4.*autocorrelation"):
+        simulate(1, rows=3, columns=1)
+    with pytest.raises(InputError, match="rotate_deg"):
+        simulate(1, rows=2, columns=8)
