@@ -80,7 +80,7 @@ class Pipeline(ABC):
         messages = self.advance(signals, force, t_s)
         if self._count % self.timing.hop_steps == 0:
             messages.append(self.estimate(t_s))
-        if self._count % self.block_steps == 1:
+        if self._count % self.block_steps == 1 or self.quality.has_news:
             messages.append(report := self.quality.report(t_s))
             self._filter.saw_mains(report.mains_hz)
         return messages

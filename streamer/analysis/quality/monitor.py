@@ -27,7 +27,7 @@ REST_FRAMES = (3, 24)
 """The level at rest is the lower quartile of the latest frames of rest: at least and at most so many."""
 LOW_SNR_DB = 9.0
 MOST_SKIPPED = 2
-UNCHANGED = 2.0
+UNCHANGED = 3.0
 """After a faultless frame, up to `MOST_SKIPPED` are passed if no contrast has changed by this factor."""
 
 
@@ -51,9 +51,9 @@ class QualityMonitor:
         self._frame_steps = timing.steps(FRAME_S)
         self._checks_per_step = math.ceil((N_PAUSES + 1) / self._frame_steps)
         self._raw = Tape(grid.channels.size, timing.source_rate_hz, 2 * FRAME_S)
-        self._faultless: Floats | None = None
-        """The contrasts of the last frame that was inspected, if nothing was wrong with it."""
-        self._skipped = 0
+        self._contrasts = np.zeros(1)
+        """Those of the last frame that was inspected."""
+        self._skippable = 0
         self._activity: list[bool] = []
         self._steps: Iterator[None] = iter(())
 
@@ -69,6 +69,8 @@ class QualityMonitor:
         self.refusal: str | None = None
         """Why the grid should give no estimate at all."""
         self._shown: tuple[dict[int, str], list[str]] = {}, []
+        self.has_news = False
+        """Whether a flag has changed since the last report."""
         self._bad_channels: list[BadChannel] = []
         self._advice: list[Advice] = []
         self.exclude(())
@@ -89,7 +91,7 @@ class QualityMonitor:
         places = self._grid.channels.ravel()
         self._excluded = np.isin(places, [*self._grid.exclude, *channels]) & (places > 0)
         self._used = np.append((places > 0) & ~self._excluded, False)
-        self._faultless = None
+        self._skippable = 0
         self._publish()
 
     def interrupt(self) -> None:
@@ -98,6 +100,7 @@ class QualityMonitor:
         self._activity.clear()
 
     def report(self, t_s: float) -> Quality:
+        self.has_news = False
         return Quality(
             t_s=t_s,
             grid=self._grid.name,
@@ -109,11 +112,13 @@ class QualityMonitor:
 
     def _judge_frame(self) -> Iterator[None]:
         active, resting = all(self._activity), not any(self._activity)
-        contrasts = self._raw.contrasts()
-        frame = None if self._is_unchanged(contrasts, resting) else self._cut(active)
+        contrasts = self._raw.contrasts(self._grid.n_rows)
+        unchanged = not self._raw.broken.any() and _alike(contrasts, self._contrasts)
+        # Rest is always inspected, because it sets the level that the signal is compared with.
+        frame = None if self._skippable and unchanged and not resting else self._cut(active)
         self.interrupt()
-        self._skipped = 0 if frame else self._skipped + 1
         if frame is None:
+            self._skippable -= 1
             return
         verdicts = Verdicts()
         yield from self._inspection.steps(frame, self._used, np.append(self.bad, False), verdicts)
@@ -128,15 +133,9 @@ class QualityMonitor:
         if self._electrodes.raised or self._grid_flags.raised or any(self._shown):
             self._publish()
         suspect = verdicts.electrodes or any(verdicts.grid.values())
-        self._faultless = None if suspect or self._electrodes.raised or self._grid_flags.raised else contrasts
-
-    def _is_unchanged(self, contrasts: Floats, resting: bool) -> bool:
-        """Rest is always inspected, because it sets the level that the signal is compared with."""
-        if self._faultless is None or resting or self._skipped >= MOST_SKIPPED or self._raw.broken.any():
-            return False
-        return bool(
-            ((contrasts <= UNCHANGED * self._faultless) & (self._faultless <= UNCHANGED * contrasts)).all()
-        )
+        # A frame that has changed may hold the start of a fault, too short yet to be seen.
+        calm = unchanged and not (suspect or self._electrodes.raised or self._grid_flags.raised)
+        self._contrasts, self._skippable = contrasts, MOST_SKIPPED if calm else 0
 
     def _cut(self, active: bool) -> Frame:
         recent = self._history.last(self._frame_steps * self._timing.step)[
@@ -180,7 +179,7 @@ class QualityMonitor:
             self.bad = bad
         if (problems, grid_problems) == self._shown:
             return
-        self._shown = problems, grid_problems
+        self._shown, self.has_news = (problems, grid_problems), True
         self.refusal = next((problem for problem in grid_problems if problem in REFUSALS), None)
         n_rows = self._grid.n_rows
         self._bad_channels = [
@@ -193,3 +192,7 @@ class QualityMonitor:
             for place, problem in sorted(problems.items())
         ]
         self._advice = advise(grid_problems, self._bad_channels)
+
+
+def _alike(one: Floats, other: Floats) -> bool:
+    return bool(((one <= UNCHANGED * other) & (other <= UNCHANGED * one)).all())

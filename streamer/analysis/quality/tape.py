@@ -35,13 +35,13 @@ class Tape:
         if broken is not None:
             self.broken[:-1] |= broken
 
-    def contrasts(self) -> Floats:
-        """The variance of each place's difference from the next. Every fault changes some of them."""
+    def contrasts(self, n_rows: int) -> Floats:
+        """The variance of the differences along and across the columns. Every fault changes some of them."""
         samples = self.samples[::3, :-1]
-        differences = samples[:, 1:] - samples[:, :-1]
-        differences -= np.full(len(samples), 1 / len(samples)) @ differences
-        energies: Floats = np.einsum("ij,ij->j", differences, differences) / len(samples)
-        return energies
+        samples = samples - np.full(len(samples), 1 / len(samples)) @ samples
+        products = samples.T @ samples / len(samples)
+        power = products.diagonal()
+        return np.concatenate([power[n:] + power[:-n] - 2 * products.diagonal(n) for n in (1, n_rows)])
 
     def rewind(self) -> None:
         self._length = self._skip = 0
