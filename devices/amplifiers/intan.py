@@ -85,7 +85,8 @@ def layout(
         counts = np.empty((len(blocks), BLOCK_FRAMES, len(columns)), dtype=np.int32)
         counts[..., :-1] = frames["values"]
         counts[..., :centred] -= 0x8000
-        counts[..., -1] = np.where(sound[:, None], frames["index"] & 0xFFFFFF, -1)
+        counts[..., -1] = frames["index"] & 0xFFFFFF
+        counts[~sound, :, -1] = -1
         return counts.reshape(-1, len(columns))
 
     return Layout("Intan RHX", rate, tuple(columns), len(columns) - 1, block.itemsize, unpack, BLOCK_FRAMES)
