@@ -7,6 +7,7 @@ import secrets
 import socket
 import ssl
 from collections.abc import Awaitable, Callable
+from typing import Any
 
 import aiomqtt
 
@@ -35,6 +36,7 @@ class Broker:
 
     async def keep(self, session: Callable[[aiomqtt.Client], Awaitable[None]]) -> None:
         """Run `session` on one connection after another, until it returns."""
+        asyncio.get_running_loop().set_exception_handler(_pass_over_echoes)
         wait_s = RETRY_S[0]
         while True:
             try:
@@ -65,6 +67,12 @@ class Broker:
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
             logger=_library_log,
         )
+
+
+def _pass_over_echoes(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+    """A connection that dies leaves futures of aiomqtt unread. `keep` has already said what happened."""
+    if not isinstance(context.get("exception"), aiomqtt.MqttError):
+        loop.default_exception_handler(context)
 
 
 def _tls_context(settings: MqttSettings) -> ssl.SSLContext | None:

@@ -1,6 +1,7 @@
 """An event loop in a thread of its own, for the outputs that are written with asyncio."""
 
 import asyncio
+import select
 import threading
 from collections.abc import Callable, Coroutine
 from concurrent.futures import Future
@@ -9,11 +10,25 @@ from typing import Any, TypeVar
 T = TypeVar("T")
 
 
+class _Loop(asyncio.SelectorEventLoop):
+    """A selector loop, because the default loop of Windows cannot watch MQTT's socket."""
+
+    def add_writer(self, fd: Any, callback: Callable[..., object], *args: Any) -> None:
+        """aiomqtt asks late, when the socket may be closed. Watching it would end a loop that uses select."""
+        try:
+            select.select([], [fd], [], 0)
+        except OSError:
+            return
+        except ValueError:  # a number too high for select, but not for this platform's loop
+            pass
+        super().add_writer(fd, callback, *args)
+
+
 class LoopThread:
-    """Runs a selector loop, because the default loop of Windows cannot watch MQTT's socket."""
+    """Runs coroutines and calls for other threads."""
 
     def __init__(self, name: str) -> None:
-        self._loop = asyncio.SelectorEventLoop()
+        self._loop = _Loop()
         self._thread = threading.Thread(target=self._loop.run_forever, name=name, daemon=True)
         self._thread.start()
 
