@@ -5,15 +5,16 @@ import select
 import threading
 from collections.abc import Callable, Coroutine
 from concurrent.futures import Future
-from typing import Any, TypeVar
+from typing import Any, TypeVar, TypeVarTuple
 
 T = TypeVar("T")
+Ts = TypeVarTuple("Ts")
 
 
 class _Loop(asyncio.SelectorEventLoop):
     """A selector loop, because the default loop of Windows cannot watch MQTT's socket."""
 
-    def add_writer(self, fd: Any, callback: Callable[..., object], *args: Any) -> None:
+    def add_writer(self, fd: Any, callback: Callable[[*Ts], Any], *args: *Ts) -> None:
         """aiomqtt asks late, when the socket may be closed. Watching it would end a loop that uses select."""
         try:
             select.select([], [fd], [], 0)
