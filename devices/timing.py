@@ -1,6 +1,5 @@
 """What every live sender needs: cutting its samples at losses, and checking its rate against a clock."""
 
-import re
 from collections import deque
 from itertools import pairwise
 
@@ -36,12 +35,6 @@ def wrong_rate(declared_hz: float, true_hz: float) -> Notice:
         f"if that is the true rate, CV reads {abs(error):.1%} too {'high' if error > 0 else 'low'}"
     )
     return Notice(text, true_hz)
-
-
-def stored_notice(text: str) -> Notice:
-    """A recording keeps only a notice's text, from which the rate that `wrong_rate` names is taken again."""
-    found = re.match(r"samples come at about ([1-9][0-9]{0,8}) Hz", text)
-    return Notice(text, float(found[1]) if found else None)
 
 
 class RateCheck:

@@ -84,7 +84,7 @@ class Recorder:
         if isinstance(item, Block):
             self._index = item.end
         elif isinstance(item, Notice):
-            item = Notice(self._without_folders(item.text))
+            item = Notice(self._without_folders(item.text), item.measured_rate_hz)
         if self._thread:
             self._thread.add(item)
 

@@ -1,6 +1,7 @@
 """The batches of a recording as items and messages again."""
 
 import json
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -10,8 +11,7 @@ from devices.files.xdf import chunks
 from devices.files.xdf.chunks import Tag
 from devices.files.xdf.header import RecordingHeader, Stream
 from devices.files.xdf.seals import Batch
-from devices.stream import Block, Control, Gap, Item, Marker
-from devices.timing import stored_notice
+from devices.stream import Block, Control, Gap, Item, Marker, Notice
 
 
 def is_last(batch: Batch) -> bool:
@@ -69,7 +69,7 @@ class BatchDecoder:
                 self._excluded = tuple(note["excluded"])
                 yield Control(note["index"], note["action"], self._excluded, note.get("data"))
             case "notice":
-                yield stored_notice(note["text"])
+                yield Notice(note["text"], _measured_rate_hz(note))
 
     def _advance(self, item: Block | Gap, end: int) -> Iterator[Item]:
         if self._index is None or item.index >= self._index:  # A bad copy can repeat a part of the file.
@@ -81,3 +81,11 @@ class BatchDecoder:
         if self._index is not None and index > self._index:
             yield Gap(self._index, index - self._index, reason)
             self._index = index
+
+
+def _measured_rate_hz(note: dict[str, Any]) -> float | None:
+    """A recording whose notices have no field for it has the rate only in this sentence."""
+    if "measured_rate_hz" in note:
+        return None if note["measured_rate_hz"] is None else float(note["measured_rate_hz"])
+    found = re.match(r"samples come at about ([1-9][0-9]{0,8}) Hz", note["text"])
+    return float(found[1]) if found else None

@@ -134,8 +134,8 @@ class Encoder:
                 self.excluded = excluded
                 more = {} if data is None else {"data": data}
                 return self._journal("control", index=index, action=action, excluded=excluded, **more)
-            case Notice(text):
-                return self._journal("notice", text=text)
+            case Notice(text, measured_rate_hz):
+                return self._journal("notice", text=text, measured_rate_hz=measured_rate_hz)
 
     def _journal(self, kind: str, **fields: object) -> bytes:
         text = json.dumps({"type": kind, **fields}, separators=(",", ":"), default=np.generic.item)
