@@ -91,7 +91,7 @@ def _stream(source: Source, timeline: "_RunTimeline", stop: threading.Event) -> 
         else:
             # A read that took far too long means that this process was paused, not that the sender was.
             silence_s += min(time.monotonic() - began, 3 * READ_TIMEOUT_S)
-        yield from timeline.place(items, blocks[-1].end if blocks else None, after_sleep=asleep_s > 0)
+        yield from timeline.place(items, blocks[-1].end if blocks else None)
         if asleep_s:
             # A connection may outlive the sleep, and then go on counting as if no time had passed.
             raise SourceLost(f"this computer slept for {asleep_s:.0f} s; connecting again")
@@ -108,7 +108,8 @@ class _RunTimeline:
     def __init__(self, info: StreamInfo) -> None:
         self._info = info
         self._end = 0
-        self._arrived_s = 0.0
+        self._arrived_s = self._read_s = 0.0
+        """When the newest sample would have come if it had not waited in a backlog, and when it did come."""
         self._shift: int | None = 0
         self._waiting: list[Item] = []
         self._slept_s = _slept_s()
@@ -135,9 +136,10 @@ class _RunTimeline:
             return
         raise SourceLost(f"the sender is back {change}; set it as before, or start the service again")
 
-    def place(self, items: Sequence[Item], end: int | None, *, after_sleep: bool) -> Iterator[Item]:
+    def place(self, items: Sequence[Item], end: int | None) -> Iterator[Item]:
         """`end` is the index that follows their last sample, if they have any."""
         now_s, unix_s = _clock_s(), time.time()
+        due_s = now_s
         if self._shift is None:
             # The length of the outage is known only when samples flow again.
             self._waiting += items
@@ -148,10 +150,12 @@ class _RunTimeline:
             outage = Gap(self._end, max(1, elapsed - end), "reconnected", exact=False)
             self._shift = outage.index + outage.length
             yield outage
-        elif after_sleep and end is not None and self._end:  # They may have waited all through the sleep.
-            now_s = min(now_s, self._arrived_s + (end + self._shift - self._end) / self._info.rate_hz)
+        elif end is not None and self._end:
+            # They may have waited all through a sleep or a freeze. Lateness that lasts is the sender's own.
+            flowing_s = now_s - self._read_s if now_s - self._read_s < STALL_S else 0.0
+            due_s = self._arrived_s + (end + self._shift - self._end) / self._info.rate_hz + flowing_s
         if end is not None:
-            self._end, self._arrived_s = end + self._shift, now_s
+            self._end, self._arrived_s, self._read_s = end + self._shift, min(now_s, due_s), now_s
         for item in items:
             if isinstance(item, Block):
                 yield Block(item.samples, item.index + self._shift, item.unix_s or unix_s)

@@ -37,7 +37,8 @@ class Decoder:
         if (np.diff(unsigned) == 1).all():
             self._unsigned = slice(unsigned[0], unsigned[-1] + 1)  # a slice is copied faster
         self._masks = masks[self._unsigned]
-        self._modulus = 1 << layout.columns[layout.counter].unsigned_bits
+        self.modulus = 1 << layout.columns[layout.counter].unsigned_bits
+        """The samples in one turn of the counter. A gap leaves out whole turns, which only a clock can tell."""
         self._probes = [ProbeWatch(name, columns, layout.rate_hz) for name, columns in layout.probes]
         self._bytes = b""
         self._held: Counts | None = None
@@ -67,7 +68,7 @@ class Decoder:
             return [block]
         counter = counter.astype(np.int64)
         before = counter[0] - 1 if self._last_count is None else self._last_count
-        missing = (counter - np.concatenate(([before], counter[:-1])) - 1) % self._modulus
+        missing = (counter - np.concatenate(([before], counter[:-1])) - 1) % self.modulus
         good = self._confirmed(missing) if self._last_count is None or missing.any() else len(counts)
         self._held = counts[good:] if good < len(counts) else None
         if not good:
@@ -107,7 +108,7 @@ class Decoder:
         ends = np.concatenate(([0], np.flatnonzero(position - last_jump >= CONFIRMING_STEPS) + 1))
         lost = np.concatenate(([0], np.cumsum(missing)))[ends]
         # Jumps that add up to a full turn of the counter are damaged frames, not losses.
-        faults = (np.diff(ends) > PATIENCE_FRAMES) | (np.diff(lost) >= self._modulus)
+        faults = (np.diff(ends) > PATIENCE_FRAMES) | (np.diff(lost) >= self.modulus)
         self._broken = bool(faults.any() or len(missing) - ends[-1] >= PATIENCE_FRAMES)
         return int(ends[faults.argmax()] if faults.any() else ends[-1])
 

@@ -2,7 +2,8 @@
 
 import time
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections import deque
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from typing import Annotated, ClassVar, TypeVar
 
@@ -11,12 +12,16 @@ from pydantic import AfterValidator, Field
 from devices.amplifiers.decoder import Decoder, FramingError
 from devices.amplifiers.layout import FrameLayout
 from devices.amplifiers.link import REPLY_S, Link, answer, dial
+from devices.amplifiers.turns import CounterTurns, size_of
 from devices.errors import InputError, SourceLost
 from devices.settings import SourceSettings
-from devices.stream import Item, Notice, StreamInfo
+from devices.stream import Block, Item, Notice, StreamInfo
 from devices.timing import RateCheck
 
 T = TypeVar("T", int, str)
+
+_MOST_BYTES_A_READ = 1 << 20
+"""Samples that were held are handed on in portions, since all at once could overflow the recorder's queue."""
 
 
 def _host(text: str) -> str:
@@ -64,8 +69,9 @@ class AmplifierSettings(SourceSettings):
 class Amplifier:
     """A `Source`. It opens only once the counter has shown that the frames have the expected width."""
 
-    def __init__(self, settings: AmplifierSettings) -> None:
+    def __init__(self, settings: AmplifierSettings, clock_s: Callable[[], float] | None = None) -> None:
         self._settings = settings
+        self._clock_s = clock_s or time.monotonic
         self._link: Link | None = None
         self._wanted = 1
 
@@ -77,18 +83,30 @@ class Amplifier:
             self._link = Link(dial(settings.host, settings.port, timeout_s, settings.if_refused))
         layout, self._first_bytes = self._recognise(self._link, settings.start(self._link))
         self._decoder = Decoder(layout)
+        self._turns = CounterTurns(layout.rate_hz, self._decoder.modulus)
+        self._ready: deque[Item] = deque()
         self._rate = RateCheck(layout.rate_hz)
         self._warnings = [Notice(text) for text in layout.warnings]
         return layout.info
 
     def read(self, timeout_s: float) -> Sequence[Item]:
-        assert self._link is not None
-        least = self._decoder.bytes_for(self._wanted)
-        data, self._first_bytes = self._first_bytes or self._link.receive(timeout_s, least), b""
-        if not (items := self._decoder.feed(data)):
-            return []
+        ready = self._ready
+        try:
+            ready += self._receive(timeout_s)
+            while self._turns.is_holding and not ready:
+                ready += self._receive(timeout_s)
+        except SourceLost:  # the next call finds that out again, once these samples are safe
+            ready += self._turns.flush()
+            if not ready:
+                raise
+        items, size = [], 0
+        while ready and size < _MOST_BYTES_A_READ:
+            items.append(ready.popleft())
+            size += size_of(items[-1:])
+        if not (ends := [item.end for item in items if isinstance(item, Block)]):
+            return items
         warnings, self._warnings = self._warnings, []
-        return [*warnings, *items, *self._rate.observe(self._decoder.index, time.monotonic())]
+        return [*warnings, *items, *self._rate.observe(ends[-1], self._clock_s())]
 
     def wait_for(self, n_samples: int) -> None:
         """See `Source.read`."""
@@ -100,6 +118,12 @@ class Amplifier:
             with suppress(OSError):  # it may have gone already
                 self._settings.stop(link)
             link.close()
+
+    def _receive(self, timeout_s: float) -> list[Item]:
+        assert self._link is not None
+        least = self._decoder.bytes_for(self._wanted)
+        data, self._first_bytes = self._first_bytes or self._link.receive(timeout_s, least), b""
+        return self._turns.feed(self._decoder.feed(data), self._clock_s())
 
     def _recognise(self, link: Link, layouts: Sequence[FrameLayout]) -> tuple[FrameLayout, bytes]:
         """The first of `layouts` that fits, and the bytes read to find that out."""

@@ -128,6 +128,18 @@ def test_the_time_that_the_computer_slept_is_in_the_gap_once(play, waking):
     assert last.end == pytest.approx(601_100, abs=101)
 
 
+def test_an_outage_that_began_during_our_freeze_counts_from_the_end_of_the_backlog(play):
+    backlog = [(20, [block(100, 1000)]), (0.001, [block(1100, 1000)])]
+    events = play((0, INFO), (0, [block(0)]), *backlog, (0, OSError("gone")), (1, INFO), (0, [block(0)]))
+    assert events[-2][1].end == pytest.approx(21_100, abs=5)
+
+
+def test_a_sender_that_is_slower_than_it_says_does_not_lengthen_an_outage(play):
+    slow = [(0.2, [block(100 * n)]) for n in range(100)]
+    events = play((0, INFO), *slow, (0, OSError("gone")), (1, INFO), (0, [block(0)]))
+    assert events[-3][1] == Gap(10_000, 900, "reconnected", exact=False)
+
+
 def test_a_file_goes_on_after_a_sleep(play):
     file = StreamInfo("file", 1000, INFO.channels, n_samples=200)
     events = play((0, file), (0, [block(0)]), (-600, [block(100)]))
