@@ -6,10 +6,14 @@ EXTRAS = [test,lint,benchmarks]
 OPENHDEMG = build/openhdemg
 export WINE_DIR ?= build/wine
 
-.PHONY: run test test-windows lint constraints
+.PHONY: run site test test-windows lint constraints
 
 run: $(VENV)/has-core
 	$(BIN)/streamer run $(CONFIG)
+
+# The manual, in streamer/web/manual. Open its index.html, or /manual/ of a running service.
+site: $(VENV)/has-all
+	$(BIN)/mkdocs build --strict
 
 # The tests start many processes, and each would compile the source anew where bytecode is not written.
 test: $(VENV)/has-all $(OPENHDEMG)/installed
@@ -29,6 +33,7 @@ lint: $(VENV)/has-all
 	$(BIN)/python .ci/import_cycles.py
 	$(BIN)/hadolint docker/Dockerfile
 	$(BIN)/check-jsonschema --builtin-schema vendor.compose-spec docker/compose.yaml
+	$(BIN)/check-jsonschema --builtin-schema vendor.citation-file-format CITATION.cff
 
 # Needs uv.
 constraints:
@@ -38,7 +43,8 @@ constraints:
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
-# Installing also compiles the kernels.
+# Installing also builds the kernels and the manual.
+$(VENV)/has-core: mkdocs.yml README.md $(wildcard docs/*.md docs/theme/*.*)
 $(VENV)/has-%: pyproject.toml constraints.txt hatch_build.py $(wildcard streamer/kernels/*.[ch]) | $(BIN)/python
 	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".$(if $(filter all,$*),$(EXTRAS))"
 	touch $@

@@ -1,4 +1,4 @@
-"""Compiles `streamer/kernels` while the package is installed. Zig is the C compiler, since it is a wheel."""
+"""Builds the kernels and the manual while the package is installed. Zig compiles, since it is a wheel."""
 
 import os
 import runpy
@@ -11,7 +11,8 @@ from typing import Any
 
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
-KERNELS = Path(__file__).parent / "streamer" / "kernels"
+ROOT = Path(__file__).parent
+KERNELS = ROOT / "streamer" / "kernels"
 
 
 def target_options(platform: str) -> list[str]:
@@ -45,12 +46,24 @@ def build_kernels() -> Path:
     return library
 
 
-class KernelsHook(BuildHookInterface):  # type: ignore[type-arg]  # their number differs between versions
+class BuildHook(BuildHookInterface):  # type: ignore[type-arg]  # their number differs between versions
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
+        self._add_manual(build_data)
+        self._add_kernels(build_data)
+
+    def _add_manual(self, build_data: dict[str, Any]) -> None:
+        try:
+            subprocess.run([sys.executable, "-m", "mkdocs", "build", "--quiet"], cwd=ROOT, check=True)
+        except subprocess.CalledProcessError as error:
+            self.app.display_warning(f"The manual was not built, so the pages cannot show it: {error}")
+            return
+        build_data["artifacts"].append("/streamer/web/manual/")
+
+    def _add_kernels(self, build_data: dict[str, Any]) -> None:
         try:
             library = build_kernels()
         except (OSError, subprocess.CalledProcessError) as error:
             self.app.display_warning(f"The kernels were not compiled, so NumPy will do their work: {error}")
             return
-        build_data["artifacts"].append(library.relative_to(KERNELS.parent.parent).as_posix())
+        build_data["artifacts"].append(library.relative_to(ROOT).as_posix())
         build_data.update(pure_python=False, infer_tag=True)

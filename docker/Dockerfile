@@ -2,8 +2,9 @@
 FROM python:3.13-slim-bookworm
 
 WORKDIR /src
-COPY pyproject.toml constraints.txt hatch_build.py README.md LICENSE ./
+COPY pyproject.toml constraints.txt hatch_build.py mkdocs.yml README.md LICENSE ./
 COPY devices devices
+COPY docs docs
 COPY streamer streamer
 RUN pip install --no-cache-dir --constraint constraints.txt . \
     && useradd --uid 10001 --create-home streamer \

@@ -1,4 +1,4 @@
-"""`python -m benchmarks.papers`: prints the tables of docs/methods.md and docs/crosstalk.md."""
+"""`python -m benchmarks.papers`: prints the tables on the papers in benchmarks/README.md."""
 
 import argparse
 from pathlib import Path

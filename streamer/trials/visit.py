@@ -1,6 +1,6 @@
 """A visit: one participant in the chair, and all that was set, measured and noted meanwhile.
 
-It is stored as JSON, as docs/visits.md describes. A field that is added needs a default; any other change
+It is stored as JSON, as docs/formats.md describes. A field that is added needs a default; any other change
 needs a new `VERSION`.
 """
 

@@ -15,8 +15,15 @@ from streamer.web.guard import add_headers, guard
 from streamer.web.settings import WebSettings
 
 STATIC = Path(__file__).with_name("static")
+MANUAL = Path(__file__).with_name("manual")
+"""Built from docs/ when the package is installed, or by `make site`."""
 TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 """Stated here, because Python would otherwise ask the registry of Windows, which can be wrong."""
+MANUAL_TYPES = TYPES | {".png": "image/png", ".json": "application/json"}
+NO_MANUAL = (
+    "The manual was not built with this installation. Its pages are in the folder docs of the source code. "
+    "To have it here, run 'make site' there or install the program again, and then restart it."
+)
 LARGEST_BODY = 16 * 1024
 
 
@@ -40,15 +47,32 @@ def static_routes(pages: Mapping[str, str]) -> list[web.RouteDef]:
     ]
 
 
+def manual_routes() -> list[web.RouteDef]:
+    """A request's path is only looked up among the files, and never reaches the file system."""
+    files = {
+        path.relative_to(MANUAL).as_posix(): path for path in MANUAL.rglob("*") if path.suffix in MANUAL_TYPES
+    }
+
+    async def serve(request: web.Request) -> web.Response:
+        if path := files.get(request.match_info["name"] or "index.html"):
+            return web.Response(body=path.read_bytes(), content_type=MANUAL_TYPES[path.suffix])
+        raise web.HTTPNotFound(text="The manual has no such page." if files else NO_MANUAL)
+
+    async def to_folder(request: web.Request) -> web.Response:
+        raise web.HTTPFound("/manual/")
+
+    return [web.get("/manual", to_folder), web.get("/manual/{name:.*}", serve)]
+
+
 class GuardedSite:
-    """Listens from the moment it is made. `name` is what an error calls it."""
+    """Serves `routes` and the manual from the moment it is made. `name` is what an error calls it."""
 
     def __init__(self, name: str, settings: WebSettings, routes: Iterable[web.RouteDef]) -> None:
         self._connections = Connections()
         middlewares = [guard(settings), self._connections.middleware()]
         app = web.Application(middlewares=middlewares, client_max_size=LARGEST_BODY)
         app.on_response_prepare.append(add_headers)
-        app.add_routes(routes)
+        app.add_routes([*routes, *manual_routes()])
         self._settings = settings
         self._runner: web.AppRunner | None = None
         self._server: asyncio.Server | None = None

@@ -15,7 +15,7 @@ from streamer.outputs.settings import ZMQ_ADDRESS, MqttSettings, ZmqSettings
 from streamer.outputs.zmq import ZmqOutput
 from tests.support.service import SMALL, Sender, mosquitto, serving
 
-MANUAL = Path(__file__).parents[2] / "docs" / "client.md"
+MANUAL = Path(__file__).parents[2] / "docs" / "programming.md"
 
 
 @pytest.fixture(params=["zmq", "mqtt"])
@@ -106,11 +106,11 @@ def test_a_wrong_address_is_refused_without_repeating_a_password(wrong):
 
 def test_the_programs_of_the_manual_follow_a_service(tmp_path):
     programs = re.findall(r"```python\n(.*?)```", MANUAL.read_text(encoding="utf-8"), re.DOTALL)
+    programs = [program for program in programs if ZMQ_ADDRESS in program]
     assert len(programs) == 3
     assert len(programs[0].splitlines()) <= 10
     with serving(SMALL, tmp_path, outputs={"zmq": {"bind": "tcp://127.0.0.1:*"}}) as service:
         for program in programs:
-            assert ZMQ_ADDRESS in program
             command = [
                 sys.executable,
                 "-uc",

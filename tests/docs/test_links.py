@@ -12,7 +12,11 @@ from tests.support.manual import PAGES, ROOT, anchors, prose
 
 FOLDERS = ("streamer", "devices", "tests", "benchmarks", "config", "docs", "docker", ".ci")
 
-each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+each_page = pytest.mark.parametrize(
+    "page",
+    [*PAGES, ROOT / "CONTRIBUTING.md", ROOT / "benchmarks" / "README.md"],
+    ids=lambda page: page.relative_to(ROOT).as_posix(),
+)
 
 
 def code_spans(page):
@@ -65,6 +69,22 @@ def test_commands_and_flags_in_the_text_exist(page):
             assert set(re.findall(r"--[\w-]+", span)) <= flags, span
 
 
+def test_the_pages_that_the_code_names_exist():
+    files = [
+        path
+        for folder in ("streamer", "devices", "benchmarks", "config")
+        for path in (ROOT / folder).rglob("*")
+        if path.suffix in (".py", ".toml", ".js", ".html") and "manual" not in path.relative_to(ROOT).parts
+    ]
+    named = {
+        (path.name, found[1] or found[2])
+        for path in files
+        for found in re.finditer(r"docs/(\w+)\.md|/manual/(\w+)\.html", path.read_text(encoding="utf-8"))
+    }
+    assert named
+    assert [(file, page) for file, page in named if not (ROOT / "docs" / f"{page}.md").exists()] == []
+
+
 def test_every_command_is_on_the_page_of_commands():
-    named = {span.removeprefix("streamer ").split()[0] for span in code_spans(ROOT / "docs" / "cli.md")}
+    named = {span.removeprefix("streamer ").split()[0] for span in code_spans(ROOT / "docs" / "commands.md")}
     assert set(COMMANDS) <= named

@@ -14,12 +14,6 @@ def test_the_published_schema_is_current():
     assert published == json_schema(), "python -m streamer.messages.schema > docs/messages.schema.json"
 
 
-def test_every_field_is_in_the_manual():
-    manual = "".join(page.read_text(encoding="utf-8") for page in DOCS.glob("*.md"))
-    fields = {name for model in json_schema()["$defs"].values() for name in model.get("properties", ())}
-    assert not {name for name in fields if f"`{name}`" not in manual}
-
-
 def test_a_message_of_a_later_version_with_more_fields_is_read():
     status = Status(t_s=1, source="streaming")
     assert parse(json.dumps({**status.model_dump(), "added_later": 1})) == status

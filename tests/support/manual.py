@@ -42,6 +42,11 @@ def prose(page):
     return _FENCED.sub("", page.read_text(encoding="utf-8"))
 
 
+def section(page, heading):
+    """The prose under a heading, up to the next one."""
+    return re.search(rf"^#+ {re.escape(heading)}\n((?:(?!#).*\n)*)", prose(page), re.MULTILINE)[1]
+
+
 def tables(page):
     """Each table as rows of cells, its heading first."""
     for table in re.findall(r"(?:^\|.*\n)+", prose(page), re.MULTILINE):

@@ -129,8 +129,8 @@ def test_names_cannot_leave_the_folder_or_become_formulas(rig, tmp_path):
 
 
 def test_the_script_in_the_manual_works(rig):
-    manual = (DOCS / "dashboard.md").read_text("utf-8")
-    script = re.search(r"```python\n(.*?)```", manual, re.DOTALL)[1]
+    manual = (DOCS / "programming.md").read_text("utf-8")
+    script = re.search(r"```python\n([^`]*urlopen.*?)```", manual, re.DOTALL)[1]
     exec(script.replace("http://127.0.0.1:8750/", rig.site.url), {})
     state = rig.site.state()
     assert (state["protocol"]["participant"], state["trial"]["step"]) == ("P01", "baseline")

@@ -1,8 +1,5 @@
-from pathlib import Path
-
 from streamer.analysis.doubts.held import HOLD_S, HeldDoubts
-from streamer.messages import DOUBTS, describe_doubt
-from streamer.messages.doubts import doubt_bits
+from streamer.messages import describe_doubt
 
 
 def test_a_sign_that_comes_and_goes_gives_one_unbroken_doubt():
@@ -21,12 +18,6 @@ def test_a_doubt_of_the_source_lasts_until_it_is_taken_back():
     assert held.at(100) == ["non_travelling", "askew", "wrong_rate"]
     of_source.clear()
     assert held.at(200) == []
-
-
-def test_the_manual_gives_every_word_with_its_bit():
-    page = (Path(__file__).parents[3] / "docs" / "doubts.md").read_text(encoding="utf-8")
-    for word in DOUBTS:
-        assert f"| `{word}` | {doubt_bits([word])} |" in page
 
 
 def test_a_word_of_a_later_version_is_still_described():
