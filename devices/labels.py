@@ -9,16 +9,19 @@ from devices.stream import Channel, GridHint, Role
 MAX_GRID_SIDE = 256
 """No grid has more rows or columns."""
 
-_ROLE_WORDS: Mapping[Role, str] = {
-    "other": "decomposition|(performed|requested) path|target|cref|buffer|impedance"
-    "|ipts|mupulses|binary mus firing|accuracy|extras",
-    "emg": "[a-z]*emg",
-    "force": "force|torque|load ?cell|dynamometer|acquired data|ref(erence)? ?signal",
-    "trigger": "status|trig|triggers?|markers?|events?|sync|stim",
-    "counter": "counter|ramp",
-    "aux": "aux|acc|accel[a-z]*|gyro[a-z]*|imu|quaternions?|angle|ecg|ekg|eeg|eog",
-}
-_FORCE_UNITS = {"n", "kn", "nm", "kg", "kgf", "lb", "lbf", "mvc"}
+_ROLE_WORDS: Sequence[tuple[Role, str]] = (
+    ("other", "decomposition|(performed|requested) path|target|cref|buffer|impedance"),
+    ("other", "ipts|mupulses|binary mus firing|accuracy|extras"),
+    ("aux", "(acc|gyro?|mag) ?[xyz]"),
+    ("emg", "[a-z]*emg"),
+    ("force", "force|torque|load ?cell|dynamometer|acquired data|ref(erence)? ?signal"),
+    ("trigger", "status|trig|triggers?|markers?|events?|sync|stim|stimul(us|i|ator|ation)|ttl|digital"),
+    ("counter", "counter|ramp"),
+    ("aux", "aux|acc|accel[a-z]*|gyro[a-z]*|magnetometers?|imu|quaternions?|angle|goniometer|dac"),
+    ("aux", "ecg|ekg|eeg|eog|eda|gsr|resp|respiration"),
+)
+"""The first that matches counts: `EMG sensor: ACC.X` is inertial, and `EMG stim side` is EMG."""
+_FORCE_UNITS = {"n", "newton", "newtons", "kn", "nm", "kg", "kgf", "lb", "lbs", "lbf", "ftlb", "ftlbs", "mvc"}
 _UNIT_AT_END = re.compile(r"(.*?)\s*(?:\[([^\[\]]*)\]|\(([^()\d]*)\)|[_ /]+([nuµμm]V))\s*:?")
 _OTB_LABEL = re.compile(
     r"(?P<prefix>.*?)\b(?P<code>[A-Z]{2,5}\d{1,3}(?:MM\d{4}|NM\d|_\d+(?:_\d)?)[A-Z]?) ?\((?P<n>\d{1,3})\)"
@@ -38,7 +41,7 @@ def split_unit(label: str) -> tuple[str, str | None]:
 def role_of(label: str, unit: str | None = None) -> Role | None:
     """The role that a label or a unit of force announces, if any."""
     words = " ".join(re.findall("[a-z]+", label.lower()))
-    for role, pattern in _ROLE_WORDS.items():
+    for role, pattern in _ROLE_WORDS:
         # OTBioLab may put the name of an auxiliary input into the labels of a grid.
         if re.search(rf"\b({pattern})\b", words) or (role == "emg" and _OTB_LABEL.match(label)):
             return role

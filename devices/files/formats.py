@@ -26,6 +26,7 @@ _FORMATS = (
     Format("an OT BioLab archive", "devices.files.otb", (".otb+", ".otb4"), b"ustar", 257),
     Format("a Poly5 file", "devices.files.poly5", (".poly5",), b"POLY SAMPLE FILE"),
     Format("an Intan file", "devices.files.rhd", (".rhd",), b"\x02\x27\x91\xc6"),
+    Format("a Spike2 file", "devices.files.smr", (".smr",), b"(C) CED 87", 2),
     _WFDB,
     Format("text", "devices.files.delimited", (".csv", ".tsv", ".txt", ".dat", ".asc", ".lvm")),
 )
@@ -40,6 +41,14 @@ _UNREAD = {
     b"version https://git-lfs": "a Git LFS pointer, not the recording; fetch it with `git lfs pull`",
     b"<?xml": "XML, which holds no samples; give the whole .otb+ or .otb4 archive if it came from one",
 }
+_EXPORTS = {
+    ".smrx": "in Spike2, use File > Export As, and choose a 32-bit .smr file or MATLAB data",
+    ".adicht": "in LabChart, use File > Export, and choose MATLAB or LabChart Text",
+    ".adidat": "in LabChart, use File > Export, and choose MATLAB or LabChart Text",
+    ".hpf": "convert it to .mat with the Delsys File Utility",
+    ".shpf": "export it from Trigno Discover as .csv",
+}
+"""Formats that only their makers' libraries read."""
 
 
 def format_of(path: Path) -> Format:
@@ -64,6 +73,8 @@ def format_of(path: Path) -> Format:
         if head.startswith(_GZIP):
             return named
         raise InputError(f"it does not begin as {named.name} does; it is damaged or of another kind")
+    if suffix in _EXPORTS:
+        raise InputError(f"we do not read {suffix}; {_EXPORTS[suffix]}")
     for mark, what in _UNREAD.items():
         if head.removeprefix(b"\xef\xbb\xbf").startswith(mark):
             raise InputError(f"it is {what}")
@@ -71,11 +82,20 @@ def format_of(path: Path) -> Format:
         raise InputError(
             f"we do not read {suffix or 'files without an extension'}, only {' '.join(SUFFIXES)}"
         )
+    if suffix == ".mat" and is_level_4(head):
+        return named
     if named.mark and not found and not (suffix == ".xdf" and is_recording(path)):  # Ours survive damage.
         if len(head) < named.mark_at + len(named.mark):
             raise InputError(f"it is cut short, or not {named.name}: it has only {len(head)} bytes")
         raise InputError(f"it does not begin as {named.name} does; it is damaged or of another kind")
     return named
+
+
+def is_level_4(head: bytes) -> bool:
+    """The oldest MAT-files, which LabChart writes, have no mark. They begin with the type of a variable."""
+    kinds = {precision + text for precision in range(0, 60, 10) for text in (0, 1)}
+    little, big = int.from_bytes(head[:4], "little"), int.from_bytes(head[:4], "big")
+    return len(head) > 20 and (little in kinds or big - 1000 in kinds) and head[20:21].isalpha()
 
 
 def is_companion(path: Path) -> bool:

@@ -12,6 +12,7 @@ import numpy as np
 from devices.errors import InputError
 from devices.files.formats import format_of
 from devices.files.settings import FileSettings
+from devices.files.slow import with_slow_channels
 from devices.files.table import Page, SampleTable, check_width
 from devices.inference.channels import find_ramps, settle_channels, steady_channels
 from devices.inference.rate import StatedRate
@@ -64,6 +65,7 @@ class TableSignal:
         check_width(len(table.columns))
         if table.n_rows == 0:
             raise InputError("it holds no samples")
+        table = with_slow_channels(table)
         self._path, self._table = settings.path, table
         stated = [StatedRate(table.rate_hz, "the file's header")] if table.rate_hz is not None else []
         stated += table.named_rates
@@ -167,7 +169,7 @@ def _around_holes(pages: Iterable[Samples], holes: Sequence[MissingRows]) -> Ite
         while row < stop:
             if ahead and ahead[0].row == row:
                 hole = ahead.popleft()
-                yield Gap(index, hole.lost, "dropped")
+                yield Gap(index, hole.lost, hole.reason)
                 row, index = row + hole.filler, index + hole.lost
             else:
                 end = min(stop, ahead[0].row) if ahead else stop

@@ -1,6 +1,10 @@
 """What every reader returns: a file's contents as the file states them, before any judgement."""
 
+import errno
+import warnings
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
@@ -12,7 +16,7 @@ from devices.inference.channels import StatedChannel, named_role
 from devices.inference.rate import StatedRate
 from devices.inference.table_timing import CounterColumn, TimeColumn
 from devices.inference.time_column import MissingRows
-from devices.stream import GridHint, Marker
+from devices.stream import GridHint, Marker, Role
 
 if TYPE_CHECKING:
     from _typeshed import SupportsRead
@@ -83,6 +87,20 @@ def read_exactly(file: "SupportsRead[bytes]", n_bytes: int, what: str) -> bytes:
     return data
 
 
+@contextmanager
+def decoding(what: str) -> Iterator[None]:
+    """Around a library that trusts its file. Its errors are of many kinds, and may quote the file."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):  # which a bad offset gives
+            raise
+        raise InputError(f"it is damaged or cut short: {what} cannot be decoded") from None
+
+
 def number(text: str | None, what: str) -> float:
     """A finite number from a header, which some programs write with a decimal comma."""
     try:
@@ -101,10 +119,16 @@ def count(text: str | None, what: str, least: int = 0) -> int:
     return int(value)
 
 
+def main_rate(rates_hz: Sequence[float], roles: Sequence[Role]) -> float:
+    """The rate that most of the EMG has, or else the highest."""
+    votes = Counter(rate for rate, role in zip(rates_hz, roles, strict=True) if role == "emg")
+    return max(rates_hz, key=lambda rate: (votes[rate], rate))
+
+
 def at_one_rate(
     columns: Sequence[StatedChannel], rates_hz: Sequence[float], rate_hz: float
 ) -> tuple[list[StatedChannel], list[str]]:
-    """A channel that is held or thinned to the main rate is no longer fit to be EMG. Also says so."""
+    """A channel that is stretched or thinned to the main rate is no longer fit to be EMG. Also says so."""
     fitted, notices = list(columns), []
     if others := [n for n, rate in enumerate(rates_hz) if rate != rate_hz]:
         for n in others:
@@ -112,6 +136,6 @@ def at_one_rate(
             fitted[n] = replace(columns[n], role="other" if role in (None, "emg") else role)
         notices.append(
             f"{len(others)} channels, from {columns[others[0]].label!r} on, have another rate than "
-            f"{rate_hz:g} Hz; their values are repeated or skipped to match, and they are not used as EMG"
+            f"{rate_hz:g} Hz; they are brought to that rate, and are not used as EMG"
         )
     return fitted, notices

@@ -22,6 +22,10 @@ _WHOLE_LABELS: Mapping[Role, str] = {
     "counter": "(sample|packet|package) ?(index|num|number|count)",
 }
 """These words give a role only when they stand alone: `EMG 1-Ref` is an electrode."""
+_ENVELOPE = re.compile(r"(?<![a-z])(rms|arv|mav|env|envelope|integrated|smoothed)(?![a-z])", re.I)
+_PROCESSED = re.compile(r"(?<![a-z])(processed|rectified)(?![a-z])", re.I)
+"""Beside raw EMG this is an envelope too. Alone, it may have been merely filtered."""
+_PLATE_AXIS = re.compile(r"(?<![a-z])(?:f|m|force|moment)[\d ._]*([xyz])(?![a-z])", re.I)
 _FEWEST_ROWS = 32
 _ROWS_BEYOND_DOUBT = 1000
 """An electrode that recovers from saturation may rise for a moment, but not for so long without any noise."""
@@ -42,6 +46,8 @@ class StatedChannel:
     full_scale: float | None = None
     detection: Detection | None = None
     skew: float = 0.0
+    general_input: bool = False
+    """It is from a recorder for all kinds of sensors, where a voltage may be anything."""
 
 
 class SettledChannels(NamedTuple):
@@ -55,7 +61,11 @@ class SettledChannels(NamedTuple):
 
 
 def settle_channels(
-    stated: Sequence[StatedChannel], settings: Overrules, ramps: Mapping[int, Ramp] | None = None
+    stated: Sequence[StatedChannel],
+    settings: Overrules,
+    ramps: Mapping[int, Ramp] | None = None,
+    *,
+    needs_emg: bool = False,
 ) -> SettledChannels:
     """`ramps` are the channels, from 0, that `find_ramps` has found. A unit is never guessed."""
     for key, numbers in (
@@ -77,7 +87,21 @@ def settle_channels(
     ]
     if "emg" not in roles:
         roles = _as_a_last_resort(columns, roles, settings.unit)
-        notices.append(f"nothing is labelled as EMG, so {_channels(_emg(roles))} in volts are taken for it")
+        if "emg" in roles:
+            notices.append(
+                f"nothing is labelled as EMG, so {_channels(_emg(roles))} in volts are taken for it"
+            )
+        elif needs_emg or not ("force" in roles or all(c.general_input for c in columns)):
+            raise InputError(_no_emg(columns))
+        else:
+            notices.append(_no_emg(columns))
+    if unnamed := [
+        n + 1 for n in _beside_named_emg(columns) if roles[n] == "aux" and not settings.emg_channels
+    ]:
+        notices.append(
+            f"only what is labelled as EMG is taken for it, and not {_channels(unnamed)}; "
+            "to change that, give --emg-channels, or `emg_channels` in [source]"
+        )
 
     factors = [_factor(column, role, settings) for column, role in zip(columns, roles, strict=True)]
     channels = [_channel(*each) for each in zip(columns, roles, factors, strict=True)]
@@ -93,7 +117,7 @@ def settle_channels(
         tuple(factor or 1.0 for factor in factors),
         (settings.counter_channel or next(counters, None)) if settings.losses == "auto" else None,
         (
-            f"The unit {unit}{scale}.",
+            *([f"The unit {unit}{scale}."] if "emg" in roles else []),
             _roles_in_words(stated, roles, ramps, settings),
             *skew_in_words(settings),
         ),
@@ -105,7 +129,9 @@ def named_role(column: StatedChannel) -> Role | None:
     """The role that the source states, or that the label or the unit announces."""
     words = " ".join(re.findall(r"[^\W_]+", column.label.lower()))
     whole = (role for role, pattern in _WHOLE_LABELS.items() if re.fullmatch(pattern, words))
-    return column.role or next(whole, None) or role_of(column.label, column.unit)
+    role = next(whole, None) or role_of(column.label, column.unit)
+    is_envelope = role in (None, "emg") and _ENVELOPE.search(column.label)
+    return column.role or ("other" if is_envelope else role)
 
 
 def roles_of(columns: Sequence[StatedChannel], unit: str | None) -> list[Role]:
@@ -115,16 +141,41 @@ def roles_of(columns: Sequence[StatedChannel], unit: str | None) -> list[Role]:
     another unit, such as counts or percent, can be EMG only if nothing else is, or if its type says so.
     """
     roles = list(map(named_role, columns))
+    for n in (*_beside_named_emg(columns), *_across_a_plate(columns)):
+        roles[n] = "aux"
     undecided = [n for n, role in enumerate(roles) if role in (None, "emg")]
     emg = {n for n in undecided if microvolts_per(columns[n].unit or "")}
     unitless = {n for n in undecided if not columns[n].unit}
     emg |= unitless if unit or not emg else {n for n in unitless if roles[n]}
     emg |= {n for n in undecided if unit and columns[n].role}
     emg = emg or {n for n in undecided if unit or roles[n]}
+    emg = {n for n in emg if columns[n].role or not _PROCESSED.search(columns[n].label)} or emg
     return [
         "emg" if n in emg else "other" if role is None or role == "emg" else role
         for n, role in enumerate(roles)
     ]
+
+
+def _beside_named_emg(columns: Sequence[StatedChannel]) -> list[int]:
+    """Where some general inputs are labelled as EMG, the voltages, from 0, that are not."""
+    inputs = {n: column for n, column in enumerate(columns) if column.general_input}
+    if not any(named_role(column) == "emg" for column in inputs.values()):
+        return []
+    return [n for n, c in inputs.items() if named_role(c) is None and microvolts_per(c.unit or "V")]
+
+
+def _across_a_plate(columns: Sequence[StatedChannel]) -> list[int]:
+    """A force plate bears its load along z. These are its other forces and its moments, from 0."""
+    axes = {
+        n: found[0].lower()
+        for n, c in enumerate(columns)
+        if c.general_input
+        and not c.role
+        and named_role(c) == "force"
+        and (found := _PLATE_AXIS.search(c.label))
+    }
+    upright = {n for n, axis in axes.items() if axis[0] + axis[-1] == "fz"}
+    return sorted(axes.keys() - upright) if upright else []
 
 
 def may_be_a_ramp(column: StatedChannel) -> bool:
@@ -231,17 +282,23 @@ def _as_a_last_resort(
     columns: Sequence[StatedChannel], roles: Sequence[Role], unit: str | None
 ) -> list[Role]:
     """Where nothing else is EMG, voltages are, if only their labels speak against it."""
-    taken: list[Role] = [
+    return [
         "emg"
-        if role == "aux" and (not c.role or _is_eeg(c)) and microvolts_per(c.unit or unit or "")
+        if role == "aux"
+        and (not c.role or _is_eeg(c))
+        and not c.general_input
+        and microvolts_per(c.unit or unit or "")
         else role
         for c, role in zip(columns, roles, strict=True)
     ]
-    if "emg" in taken:
-        return taken
+
+
+def _no_emg(columns: Sequence[StatedChannel]) -> str:
     listed = ", ".join(f"{c.label!r} in {c.unit}" if c.unit else repr(c.label) for c in columns[:4])
     advice = f"; if some are EMG, {_ASK_FOR_UNIT}" if any(named_role(c) is None for c in columns) else ""
-    raise InputError(f"it holds no EMG, only {listed}{' and more' if len(columns) > 4 else ''}{advice}")
+    if all(column.general_input for column in columns):  # A unit alone would make EMG of any other sensor.
+        advice = advice and "; if some are EMG, name them with --emg-channels, and give --unit"
+    return f"it holds no EMG, only {listed}{' and more' if len(columns) > 4 else ''}{advice}"
 
 
 def _factor(column: StatedChannel, role: Role, settings: Overrules) -> float | None:
@@ -272,6 +329,8 @@ def _roles_in_words(
             why = "by the values"
         elif named_role(column) == role:
             why = "as stated" if column.role else "by the label"
+        elif role == "aux" or (role == "other" and _PROCESSED.search(column.label)):
+            why = "beside the others"
         else:
             why = "by the unit" if column.unit else "since nothing says otherwise"
         groups.setdefault((role, why), []).append(n + 1)

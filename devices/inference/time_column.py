@@ -21,6 +21,7 @@ class MissingRows(NamedTuple):
     row: int
     lost: int
     filler: int = 0
+    reason: str = "dropped"
 
 
 def rate_and_holes(

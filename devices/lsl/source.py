@@ -75,7 +75,7 @@ class _Connection:
             ramps = find_ramps(stated, self._first_samples(), rate.hz) if in_doubt else {}
         self.ramps = {n: kind for n, kind in ramps.items() if n < len(stated)}
         try:
-            settled = settle_channels(stated, settings, self.ramps)
+            settled = settle_channels(stated, settings, self.ramps, needs_emg=True)
         except InputError as error:
             raise InputError(f"the LSL stream {stream.name!r}: {error}") from None
         self._force = ForceStream(settings.force, resolver) if settings.force and resolver else None

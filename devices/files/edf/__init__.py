@@ -1,7 +1,6 @@
 """EDF, EDF+, BDF and BDF+, with their EMG-BIDS sidecars if they have any."""
 
 import re
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -14,7 +13,7 @@ from devices.files.edf.bids import describe_channels, with_sidecars
 from devices.files.edf.header import EdfHeader, EdfSignal, read_header
 from devices.files.edf.sidecars import find_sidecars
 from devices.files.settings import FileSettings
-from devices.files.table import Page, SampleTable, at_one_rate, read_exactly, spans
+from devices.files.table import Page, SampleTable, at_one_rate, main_rate, read_exactly, spans
 from devices.inference.channels import StatedChannel, roles_of
 from devices.labels import columns_from
 from devices.stream import GridHint, Role
@@ -32,7 +31,7 @@ def read(settings: FileSettings) -> SampleTable:
         columns = [_column(signal) for signal in header.signals]
         columns = describe_channels(columns, sidecars, settings.unit)
         rates_hz = [signal.length / header.record_s for signal in header.signals]
-        rate_hz = _main_rate(rates_hz, roles_of(columns, settings.unit))
+        rate_hz = main_rate(rates_hz, roles_of(columns, settings.unit))
         record_rows = round(rate_hz * header.record_s)
         holes, markers = holes_and_markers(file, header, record_rows)
     columns, notices = at_one_rate(columns, rates_hz, rate_hz)
@@ -56,12 +55,6 @@ def _column(signal: EdfSignal) -> StatedChannel:
     if signal.column.label == "Status" and role is None:  # BioSemi's trigger bits, whatever unit they claim
         return StatedChannel("Status", role="trigger")
     return replace(signal.column, role=role)
-
-
-def _main_rate(rates_hz: Sequence[float], roles: Sequence[Role]) -> float:
-    """The rate that most of the EMG has."""
-    votes = Counter(rate for rate, role in zip(rates_hz, roles, strict=True) if role == "emg")
-    return max(rates_hz, key=lambda rate: (votes[rate], rate))
 
 
 def _grids(signals: Sequence[EdfSignal]) -> list[GridHint]:

@@ -1,4 +1,4 @@
-"""MAT-files: a matrix, a cell array or a variable for each channel; OT BioLab's export, and ours."""
+"""MAT-files: a matrix, a cell array or a variable for each channel; other programs' exports, and ours."""
 
 import re
 from collections.abc import Sequence
@@ -27,6 +27,8 @@ from devices.files.mat.names import (
     stated_rates,
     stated_units,
 )
+from devices.files.mat.recorders import read_biopac, read_delsys, read_labchart
+from devices.files.mat.spike2 import read_spike2, waveform_structs
 from devices.files.settings import FileSettings
 from devices.files.table import SampleTable
 from devices.inference.channels import StatedChannel
@@ -36,12 +38,24 @@ from devices.labels import role_of, split_unit
 
 _LABELS = re.compile(r"((channel|chan|ch) ?)?(labels?|names)")
 _TIMES = re.compile(r"(emg )?(t|times?|time ?stamps?|time ?vec(tor)?)( emg)?( (?P<unit>s|ms|us))?")
+_RECORDERS = (
+    ("LabChart", "data", {"data", "datastart", "dataend"}, read_labchart),
+    ("AcqKnowledge", "data", {"data", "isi", "isi_units"}, read_biopac),
+    ("Delsys", "Data", {"Data", "Channels", "Fs"}, read_delsys),
+)
+"""Each program, the variable with its samples, the variables by which it is known, and its reader."""
 
 
 def read(settings: FileSettings) -> SampleTable:
     variables = load_variables(settings.path)
     if settings.variable in (None, "Data") and {"Description", "SamplingFrequency"} <= variables.keys():
         return _export(variables)
+    for program, samples, facts, reader in _RECORDERS:
+        if settings.variable in (None, samples) and facts <= variables.keys():
+            table = reader(variables, settings)
+            return replace(table, provenance=[f"It is read as {program} saves it.", *table.provenance])
+    if settings.variable is None and waveform_structs(variables):
+        return read_spike2(variables, settings)
     names, why = chosen_names(variables, settings.variable)
     arrays, columns, n_rows = _emg(variables, names)
     width, notices = len(columns), _gap_in_numbers(names)
@@ -146,16 +160,18 @@ def _times(others: dict[str, Array], scope: str, n_rows: int) -> TimeColumn | No
 def _companions(
     variables: Variables, others: Variables, names: Sequence[str], n_rows: int, given_hz: float | None
 ) -> list[tuple[str, list[StatedChannel]]]:
-    """The variables that become further channels: one force, and MUedit's auxiliary inputs."""
-    found = []
+    """The variables that become further channels: one force, MUedit's auxiliary inputs, and triggers."""
+    forces: list[tuple[str, list[StatedChannel]]] = []
+    triggers: list[tuple[str, list[StatedChannel]]] = []
     for name, array in others.items():
-        is_force = role_of(" ".join(words_of(name))) == "force" or name == "signal.path"
-        is_force = is_force and not {"t", "time", "times"} & set(words_of(name))
-        if is_force and is_vector(array) and _lasts_as_long(variables, name, names, n_rows, given_hz):
+        role = "force" if name == "signal.path" else role_of(" ".join(words_of(name)))
+        if role not in ("force", "trigger") or {"t", "time", "times"} & set(words_of(name)):
+            continue
+        if is_vector(array) and _lasts_as_long(variables, name, names, n_rows, given_hz):
             own = {key: each for key, each in variables.items() if scope_of(key) == scope_of(name)}
             unit = stated_units(own, [name], 1)[0] if scope_of(name) not in ("", scope_of(names[0])) else None
-            found.append((name, [StatedChannel(name, unit, "force")]))
-    found = found if len(found) == 1 else []
+            (forces if role == "force" else triggers).append((name, [StatedChannel(name, unit, role)]))
+    found = forces if len(forces) == 1 else []
     auxiliary = others.get("signal.auxiliary") if names == ["signal.data"] else None
     if auxiliary is not None and len(auxiliary.shape) == 2 and n_rows in auxiliary.shape:
         width, labels = auxiliary.size // n_rows, texts(variables.get("signal.auxiliaryname"))
@@ -164,7 +180,7 @@ def _companions(
             StatedChannel(each, role="force" if role_of(each) == "force" else "aux") for each in labels
         ]
         found.append(("signal.auxiliary", columns))
-    return found
+    return found + triggers
 
 
 def _lasts_as_long(

@@ -1,13 +1,16 @@
 """The arrays of a MAT-file of either version, and a table of several of them side by side."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
 
+from devices.errors import InputError
 from devices.files import table
 from devices.files.matrix import as_samples_by_channels
 from devices.files.table import Page, SampleTable, check_width, side_by_side, spans
+from devices.files.tracks import Values, in_memory
 from devices.inference.channels import StatedChannel
 
 Array: TypeAlias = Any
@@ -64,6 +67,30 @@ def whole(array: Array) -> Page:
         values[start : start + len(page)] = page[:, 0]
         start += len(page)
     return values
+
+
+def values_of(array: Array, axis: int | None = None, row: int = 0) -> Values:
+    """Those of a vector, or those along `axis` of a matrix, at `row` of its other axis."""
+    along = int(np.argmax(array.shape)) if axis is None else axis
+    if not is_real(array) or len(array.shape) != 2:
+        raise InputError("it is damaged: its samples are not a matrix of numbers")
+    if not isinstance(array, np.ndarray):
+        return partial(array.part, along, row)
+    return in_memory(array[row] if along else array[:, row])
+
+
+def numbers(variables: Variables, name: str) -> Page:
+    """A matrix of the facts that a program saves beside its samples."""
+    array = variables.get(name)
+    if array is None or not is_real(array) or len(array.shape) != 2:
+        raise InputError(
+            f"it is damaged or cut short: {name.rpartition('.')[2]} is missing or holds no numbers"
+        )
+    if not isinstance(array, np.ndarray):
+        array = np.concatenate(list(array.pages(array.shape[0])))
+    with np.errstate(invalid="ignore"):  # some NaNs object to being converted
+        matrix: Page = array.astype(np.float64)
+    return matrix
 
 
 def joined(arrays: Sequence[Array], columns: Sequence[StatedChannel], n_rows: int) -> SampleTable:

@@ -12,6 +12,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from devices.errors import InputError
+from devices.files.formats import is_level_4
 from devices.files.table import Page, read_exactly
 
 MAX_BYTES = 4 << 30
@@ -27,12 +28,17 @@ _MAX_DEPTH = 32
 def load_variables(path: Path) -> dict[str, Any]:
     """Every array by its name. Lone cells are unwrapped, and fields are named as in `signal.data`."""
     with path.open("rb") as file:
-        header = read_exactly(file, 128, "its header")
-        if header[124:] in (b"\0\2IM", b"\2\0MI"):
+        header = file.read(128)
+        if is_level_4(header):
+            _check_level_4(file, path.stat().st_size)
+        elif len(header) < 128:
+            raise InputError("it is cut short, inside its header")
+        elif header[124:] in (b"\0\2IM", b"\2\0MI"):
             from devices.files.mat.hdf5 import load_hdf5_variables
 
             return load_hdf5_variables(path)
-        _check(file, header, path.stat().st_size)
+        else:
+            _check(file, header, path.stat().st_size)
 
     from scipy.io import loadmat
 
@@ -58,6 +64,29 @@ def _flat(name: str, value: Any) -> Iterator[tuple[str, Page]]:
         yield from _flat(name, value.item())
     else:
         yield name, value
+
+
+def _check_level_4(file: BinaryIO, size: int) -> None:
+    """Each variable has a type, a shape, a flag for an imaginary part, a name and its values."""
+    if size > MAX_BYTES:
+        raise InputError(
+            f"it takes more than {MAX_BYTES >> 30} GB, the most that we load; export a part of it"
+        )
+    start = 0
+    while start < size:
+        file.seek(start)
+        head = read_exactly(file, 21, "a variable")
+        if not is_level_4(head):
+            raise InputError(f"it is damaged at byte {start}")
+        kind, n_rows, n_columns, is_complex, name_bytes = struct.unpack_from(
+            ">5I" if head[2] else "<5I", head
+        )
+        value_bytes = (8, 4, 4, 2, 2, 1)[kind // 10 % 10] * (2 if is_complex else 1)
+        if max(n_rows, n_columns) > size:
+            raise InputError(f"it is damaged or cut short in the variable at byte {start}")
+        start += 20 + name_bytes + n_rows * n_columns * value_bytes
+    if start > size:
+        raise InputError(f"it is cut short: {start - size} bytes of a variable are missing")
 
 
 def _check(file: BinaryIO, header: bytes, size: int) -> None:

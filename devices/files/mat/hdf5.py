@@ -53,6 +53,12 @@ class StoredArray:
                 slab = dataset[(slice(None),) * axis + (slice(first * chunk, last * chunk),)]
                 yield np.moveaxis(slab, axis, 0).reshape(-1, width)
 
+    def part(self, axis: int, row: int, start: int, stop: int) -> Page:
+        """Of a matrix: the values from `start` to `stop` along `axis`, at `row` of the other axis."""
+        with _opened(self.path) as file:
+            values: Page = file[self.reference][(row, slice(start, stop))[:: -1 if axis else 1]]
+        return values
+
 
 def load_hdf5_variables(path: Path) -> dict[str, Any]:
     """Every array by its name, as `load_variables` gives them."""

@@ -51,7 +51,7 @@ class ForeignXdf:
         stated = [StatedRate(header.rate_hz, "the stream's description")] if header.rate_hz else []
         rate = settle_rate(stated, settings.rate_hz)
         ramps = find_ramps(emg.channels, np.concatenate(emg.head), rate.hz)
-        self._settled = settled = settle_channels(emg.channels, settings, ramps)
+        self._settled = settled = settle_channels(emg.channels, settings, ramps, needs_emg=True)
         self._provenance += [rate.provenance, *settled.provenance, self._timeline(rate.hz).provenance]
         self._notices += [*rate.notices, *settled.notices]
 

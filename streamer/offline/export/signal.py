@@ -11,6 +11,8 @@ from devices.stream import Block, Gap, Item, Marker, Notice, Samples, StreamInfo
 
 LONGEST_FILL_S = 600.0
 """Gaps that outlast both this and the signal are a jump of the clock or a sleep, and no part of a trial."""
+MOST_PAUSE_VALUES = 1 << 27
+"""The pauses that a file states are no fault of its clock, and are filled if that takes under 1 GB."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,9 @@ def refuse_mostly_gaps(signal: ScannedSignal) -> None:
     """For the formats that have a value for every moment, and so would grow by gigabytes of nothing."""
     rate_hz = signal.info.rate_hz
     missing = sum(gap.length for gap in signal.gaps)
+    only_pauses = all(gap.reason == "paused" for gap in signal.gaps)
+    if only_pauses and missing * len(signal.info.channels) <= MOST_PAUSE_VALUES:
+        return
     if missing > max(LONGEST_FILL_S * rate_hz, signal.length - missing):
         longest = max(signal.gaps, key=lambda gap: gap.length)
         raise InputError(

@@ -111,7 +111,7 @@ def test_a_wrong_name_is_refused(sound, suffix):
         ("a.mat", b"", "it is empty"),
         ("a.csv", b"PK\x03\x04....", "zip archive"),
         ("a.otb+", b"version https://git-lfs.github.com/spec/v1", "Git LFS pointer"),
-        ("a.c3d", b"\x02\x50", "we do not read .c3d, only .xdf"),
+        ("a.tdms", b"TDSm", "we do not read .tdms, only .xdf"),
         ("a.edf", b"0  ", "cut short"),
         ("missing.edf", None, "cannot read .*missing.edf"),
         ("", None, "it is a folder"),

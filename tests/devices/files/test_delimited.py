@@ -160,7 +160,7 @@ REFUSALS = {
     "time runs backwards at sample 121": CLEAN + BODY,
     "states 1000 Hz, but its times advance at 2048 Hz": "Sample rate: 1000 Hz\n" + CLEAN,
     "does not state its sampling rate": "time,a_uV,b_uV,c_uV\n" + prefixed(str),
-    "holds no EMG, only 'Force' in N, 'Angle' in deg": "t (s),Force (N),Angle (deg),P (kPa)\n" + BODY,
+    "holds no EMG, only 'Flow' in L/s, 'Angle' in deg": "t (s),Flow (L/s),Angle (deg),P (kPa)\n" + BODY,
     "has 40 of the 900 samples": delsys(900),
     "holds zero bytes": CLEAN + "\0" * 100,
 }

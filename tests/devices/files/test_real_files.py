@@ -30,6 +30,11 @@ def test_biceps_needs_rate_unit_and_columns(data_dir):
     assert resolve_grids([line], contents.info)[0].n_rows == 8
 
 
+def test_a_force_alone_opens(data_dir):
+    contents = load(data_dir / "formats/otbiolab_export_force_only.mat")
+    assert "force" in contents.roles and "holds no EMG" in contents.notices
+
+
 def test_otb_plus_matches_its_owners_conversion(data_dir):
     """They take the converter's range for 3.3 V, and we for 5 V."""
     theirs = load(data_dir / "formats/rest_16ch_converted.mat", rate_hz=2048, unit="mV")
@@ -87,7 +92,6 @@ def test_real_otb4_headers_around_samples_of_ours(data_dir, tmp_path):
     ("name", "cause"),
     [
         ("delsys_trigno_export.csv", "cut short: it has 2519 of the 81141 samples"),
-        ("otbiolab_export_force_only.mat", "holds no EMG"),
         ("synthetic_3ch.Poly5", "holds no EMG, only 'P' in cmH2O"),
         ("otb4_headers_only", "no samples"),
         ("xdf_minimal.xdf", "no EMG"),
