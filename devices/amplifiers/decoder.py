@@ -38,7 +38,7 @@ class Decoder:
             self._unsigned = slice(unsigned[0], unsigned[-1] + 1)  # a slice is copied faster
         self._masks = masks[self._unsigned]
         self.modulus = 1 << layout.columns[layout.counter].unsigned_bits
-        """The samples in one turn of the counter. A gap leaves out whole turns, which only a clock can tell."""
+        """The samples in a turn of the counter. Gaps leave out whole turns, which takes a clock to tell."""
         self._probes = [ProbeWatch(name, columns, layout.rate_hz) for name, columns in layout.probes]
         self._bytes = b""
         self._held: Counts | None = None

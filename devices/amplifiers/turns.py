@@ -1,8 +1,9 @@
 """The whole turns of a sample counter, which the counter itself cannot show.
 
-16 bits turn in 6.4 s at 10240 Hz, so a loss of 7.5 s looks like one of 1.1 s. The samples after it then come
-a turn too late. So do those of a backlog, after this process was frozen, but a backlog catches up. Late
-samples are therefore held until they have caught up or come at their own pace. What lateness is left was lost.
+16 bits turn in 6.4 s at 10240 Hz, so a loss of 7.5 s looks like one of 1.1 s. The samples after it then
+come a turn too late. So do those of a backlog, after this process was frozen, but a backlog catches up. Late
+samples are therefore held until they have caught up or come at their own pace. The lateness that is left
+was lost.
 """
 
 import math
@@ -40,7 +41,7 @@ class CounterTurns:
         """The decoder's index after the newest sample."""
         self._added = 0
         self._on_time_s = self._late_s = math.inf
-        """The lateness of samples that come at once, and that of the newest. Both are by the counter alone."""
+        """The lateness of samples that come at once, and of the newest. Both are by the counter alone."""
         self._in_doubt = self._saw_jump = False
         self._doubt_began_s = self._window_began_s = 0.0
         self._least_s: list[float] = []

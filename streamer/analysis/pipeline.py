@@ -94,7 +94,11 @@ def run_hops(
         yield estimates
         others: list[Message] = []
         for places, pipeline in pipelines:
-            others += pipeline.slow_work(step.part(places), t_s)
+            own = step.part(places)
+            if own.broken is not None and own.broken[pipeline.grid.channels.ravel() > 0].all():
+                pipeline.interrupt()  # The source has lost samples, which says nothing of the electrodes.
+            else:
+                others += pipeline.slow_work(own, t_s)
         yield others
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from devices.stream import Block, Control, Gap, Item, Marker, StreamInfo
 from streamer.analysis.bipolar import BipolarPipeline
+from streamer.analysis.bridge import Blank, Bridges
 from streamer.analysis.electrodes import RigSetup
 from streamer.analysis.fatigue.cues import EffortCues
 from streamer.analysis.grids.grid import Grid
@@ -49,12 +50,30 @@ class RigAnalysis:
         self._next: int | None = None
         self._doubts: set[str] = set()
         self.cues = EffortCues()
+        self.blank_samples = 0
+        """How many of the samples that came were losses, filled with NaN or zeros."""
+        channels = {grid.name: grid.channels.ravel().tolist() for grid in grids}
+        self._bridges = Bridges(info.rate_hz, estimator.window_s, channels, self._force)
         self._start()
 
     def feed(self, item: Item) -> list[Message]:
         """The messages that this item completes. They are not yet numbered."""
+        return self._feed_bridged(self._bridges.feed(item))
+
+    def _feed_bridged(self, items: Sequence[Item | Blank]) -> list[Message]:
+        messages: list[Message] = []
+        for item in items:
+            made = self._feed_item(item)
+            if made and len(items) > 1 and not isinstance(item, Block):  # or later estimates overtake them
+                self.send_early(made)
+            messages += made
+        return messages
+
+    def _feed_item(self, item: Item | Blank) -> list[Message]:
         if isinstance(item, Block):
             return self._feed_samples(item)
+        if isinstance(item, Blank):
+            return self._feed_blank(item)
         if isinstance(item, Gap):
             return self._feed_gap(item)
         if isinstance(item, Control):
@@ -68,7 +87,7 @@ class RigAnalysis:
 
     def finish(self) -> list[Message]:
         """End any contraction that is still going on."""
-        return self._end_contractions()
+        return self._feed_bridged(self._bridges.flush()) + self._end_contractions()
 
     def _end_contractions(self) -> list[Message]:
         return [message for pipeline in self.pipelines for message in pipeline.finish(self._now_s)]
@@ -108,7 +127,21 @@ class RigAnalysis:
         return messages
 
     def _feed_gap(self, gap: Gap) -> list[Message]:
-        return [*self._resume_at(gap.index + gap.length), gap_event(gap, self._info.rate_hz)]
+        may_be_bridged = self._begun and gap.length <= self._bridges.longest
+        messages = [] if may_be_bridged else self._resume_at(gap.index + gap.length)
+        return [*messages, gap_event(gap, self._info.rate_hz)]
+
+    def _feed_blank(self, blank: Blank) -> list[Message]:
+        rate_hz, messages = self._info.rate_hz, []
+        if blank.grid is None:
+            self.blank_samples += blank.length
+        for pipeline in self.pipelines:
+            if blank.length > LONG_GAP_S * rate_hz and blank.grid in (None, pipeline.grid.name):
+                messages += pipeline.finish(max(0, blank.first - 1) / rate_hz)
+        reason = f"sent as {blank.filler}" + (f" in grid {blank.grid}" if blank.grid else "")
+        event = gap_event(Gap(blank.first, blank.length, reason), rate_hz)
+        event.grid = blank.grid
+        return [*messages, event]
 
     def _resume_at(self, resumes: int) -> list[Message]:
         """The samples before `resumes` will not come."""

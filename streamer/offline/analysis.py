@@ -91,4 +91,7 @@ class FileAnalysis:
             elif isinstance(item, Gap):
                 status.lost_samples += item.length
             yield from map(sequencer.stamp, analysis.feed(item))
-        yield from map(sequencer.stamp, [*analysis.finish(), status])
+        last = analysis.finish()
+        status.samples -= analysis.blank_samples
+        status.lost_samples += analysis.blank_samples
+        yield from map(sequencer.stamp, [*last, status])

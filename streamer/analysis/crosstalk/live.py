@@ -5,6 +5,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.signal.windows import tukey
 
 from devices.stream import Block, Control, Item, StreamInfo
+from streamer.analysis.bridge import Blank, Bridges
 from streamer.analysis.crosstalk.calibration import CrosstalkCalibration, lead_channels, lead_weights
 from streamer.analysis.settings import FilterSettings
 from streamer.analysis.signal.steps import Step, StepFilter
@@ -43,7 +44,9 @@ class CrosstalkStage:
         window_s: float,
     ) -> None:
         self._calibration, self._timing = calibration, timing
-        self._steps = StepFilter(info, lead_channels(calibration.muscles, info), timing, filters)
+        channels = lead_channels(calibration.muscles, info)
+        self._bridges = Bridges(info.rate_hz, window_s, {"leads": channels})
+        self._steps = StepFilter(info, channels, timing, filters)
         self._weights = lead_weights(calibration.muscles)
         self._filters = separating_filters(calibration, timing.rate_hz)
         self._reach, window = self._filters.shape[2] // 2, round(window_s * timing.rate_hz)
@@ -56,6 +59,9 @@ class CrosstalkStage:
         self._reason = "warming_up"
 
     def feed(self, item: Item) -> list[Message]:
+        return [message for each in self._bridges.feed(item) for message in self._feed(each)]
+
+    def _feed(self, item: Item | Blank) -> list[Message]:
         if isinstance(item, Control) and item.action == "restart":
             self._steps.interrupt()
             self._count = 0
@@ -74,7 +80,9 @@ class CrosstalkStage:
         self._count += 1
         n = step.filtered.shape[1]
         self._unbroken += n
-        if not self._steps.in_range(step).all():
+        if step.broken is not None and step.broken.all():
+            self._unbroken, self._reason = 0, "gap"
+        elif not self._steps.in_range(step).all():
             self._unbroken, self._reason = 0, "bad_channel"
         mixed = np.hstack([self._mixed, self._weights @ step.filtered])
         self._mixed = mixed[:, n:]
