@@ -91,8 +91,7 @@ class AnalysisResult:
         self.units = _frame(outcome.unit_rows, UNIT_COLUMNS)
         """A row for each motor unit in each contraction, if they were asked for."""
 
-        notices = dict.fromkeys(note.text for note in results.notes if note.event == "notice")
-        self.remarks = [*results.review_remarks, *notices]
+        self.remarks = [*results.review_remarks, *results.warnings]
         """What was changed in review, and the warnings that the command prints."""
         self.provenance = list(results.info.provenance)
         """Where the rate, the unit and the channels' roles came from."""
@@ -101,7 +100,7 @@ class AnalysisResult:
         """As in the report. The grid's name is needed only if there are several."""
         results = self._grid(grid)
         if not ((main := results.main) and main.velocity):
-            raise InputError(muscle.why_no_slope(main))
+            raise InputError(muscle.why_no_slope(results))
         return SvgFigure(figures.fatigue_plot(results, main))
 
     def velocity_plot(self, grid: str | None = None) -> SvgFigure:
@@ -135,7 +134,7 @@ class AnalysisResult:
         parts += [Markup(self.contractions[_SHOWN].to_html())] if len(self.contractions) else []
         for name, grid in self._results.grids.items():
             main = grid.main
-            plot = figures.fatigue_plot(grid, main) if main and main.velocity else muscle.why_no_slope(main)
+            plot = figures.fatigue_plot(grid, main) if main and main.velocity else muscle.why_no_slope(grid)
             parts += [tag("p", name), tag("div", plot, style="max-width: 980px")]
         return str(join(parts))
 

@@ -72,13 +72,17 @@ class BipolarPipeline:
         if checked.newly_good is not None:
             self._use(checked.newly_good)
         messages, self._notices = self._notices, []
+        block_ends = electrodes.settled_steps > 0 and electrodes.settled_steps % self._block_steps == 0
         if electrodes.settled_steps > 0:
             self._effort.add_force(force)
-            if electrodes.settled_steps % self._block_steps == 0:
-                messages += self._close_block(t_s)
+        if block_ends:
+            self._close_block(t_s)
         if electrodes.hop_ends:
             messages.append(estimate := self._estimate(t_s))
-            self._effort.add_velocity(estimate.cv_m_s, self._changes)
+            self._effort.add_estimate(estimate, self._changes)
+        if block_ends:
+            messages += self._effort.announce(t_s)
+            self._effort.refit()
         return messages
 
     def slow_work(self, step: Step, t_s: float) -> list[Message]:
@@ -114,8 +118,8 @@ class BipolarPipeline:
         if self.electrodes.settled_steps < self.timing.window_steps:
             result.reason = self.electrodes.not_ready
             return result
-        result.rms_uv, result.mnf_hz, result.mdf_hz, result.arv_uv = self.electrodes.spectra.activity()
-        result.fatigue, result.fatigue_reason = self._effort.fatigue, self._effort.reason
+        result = result.model_copy(update=self.electrodes.spectra.activity()._asdict())
+        result.fatigue, result.fatigue_reason, result.series = self._effort.shown
         found = self._delay(result.rms_uv or 0.0)
         if isinstance(found, str):
             result.reason = found
@@ -155,7 +159,7 @@ class BipolarPipeline:
         channels: Array = (signals if self._is_bipolar else np.diff(signals, axis=1))[self._usable]
         return channels.astype(np.float64)
 
-    def _close_block(self, t_s: float) -> list[Event]:
+    def _close_block(self, t_s: float) -> None:
         level_uv = self.electrodes.spectra.level_uv()
         if not self._level_uv / LEVEL_CHANGE < level_uv < self._level_uv * LEVEL_CHANGE:
             self._alike_steps, self._evident = 0, None
@@ -169,9 +173,7 @@ class BipolarPipeline:
             self._evident = evident if lasting else None
 
         mnf_hz = self.electrodes.spectra.activity().mnf_hz
-        events = self._effort.close_block(t_s, level_uv, mnf_hz, self._evident is not None)
-        self._effort.refit()
-        return events
+        self._effort.close_block(t_s, level_uv, mnf_hz, self._evident is not None)
 
 
 def _check(grid: Grid, method: str, window_s: float) -> None:

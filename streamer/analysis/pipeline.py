@@ -166,7 +166,10 @@ class GridPipeline:
             self._effort.add_force(force)
 
         # Delay: read it from the window, and publish it with the zone, the angle and the fatigue slope.
-        return [self._estimate(t_s)] if electrodes.hop_ends else []
+        if not electrodes.hop_ends:
+            return []
+        self._effort.add_estimate(estimate := self._estimate(t_s), self._series.moved)
+        return [estimate]
 
     def slow_work(self, step: Step, t_s: float) -> list[Message]:
         reports = self.electrodes.inspect(step, self._effort.active, t_s)
@@ -255,7 +258,6 @@ class GridPipeline:
         fields: dict[str, object] = {"t_s": t_s, "grid": self.grid.name, "lag_s": self._reader.lag_s}
         fields["iz_rows"] = [None] * self.grid.n_columns
         if electrodes.settled_steps < self.timing.window_steps:
-            effort.add_velocity(None)
             return Estimate.model_validate(fields | {"valid": False, "reason": electrodes.not_ready})
 
         found = self._refusal() or self._reader.read(
@@ -264,18 +266,16 @@ class GridPipeline:
         if isinstance(found, str):
             fields |= {"valid": False, "reason": found}
             self._reader.error.skip()
-            effort.add_velocity(None)
         else:
             fields |= found
             fields |= {"valid": True, "pairs": self._choice.count, "doubts": self._doubts.at(t_s)}
             fields["delay_ms"] = self.grid.ied_mm / found["cv_m_s"]
-            effort.add_velocity(found["cv_m_s"], self._series.moved)
         if effort.active and self._choice.count and not electrodes.refusal:
             fields["iz_rows"], fields["iz_row"] = self._zone
             fields["angle_deg"] = self._angle.measured_deg
         self._activity = electrodes.spectra.activity()
-        fields["rms_uv"], fields["mnf_hz"], fields["mdf_hz"], fields["arv_uv"] = self._activity
-        fields["fatigue"], fields["fatigue_reason"] = effort.fatigue, effort.reason
+        fields.update(zip(Activity._fields, self._activity, strict=True))
+        fields["fatigue"], fields["fatigue_reason"], fields["series"] = effort.shown
         return Estimate.model_validate(fields)
 
     def _refusal(self) -> str | None:
@@ -303,7 +303,8 @@ class GridPipeline:
         effort, was_active = self._effort, self._effort.active
         travelling = self._choice.count > 0 and (effort.has_velocity or not was_active)
         level_uv = self.electrodes.spectra.level_uv()
-        self._events += effort.close_block(t_s, level_uv, self._activity.mnf_hz, travelling)
+        effort.close_block(t_s, level_uv, self._activity.mnf_hz, travelling)
+        self._events += effort.announce(t_s)
         if was_active and not effort.active:
             self._forget_pairs()
             self._reader.error.clear()

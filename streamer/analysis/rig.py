@@ -49,7 +49,7 @@ class RigAnalysis:
         """Gets the grids' messages as they are made, before slow work goes on. `feed` returns them too."""
         self._next: int | None = None
         self._doubts: set[str] = set()
-        self.cues = EffortCues()
+        self.cues = EffortCues(info.rate_hz, force_channel)
         self.blank_samples = 0
         """How many of the samples that came were losses, filled with NaN or zeros."""
         channels = {grid.name: grid.channels.ravel().tolist() for grid in grids}
@@ -58,6 +58,8 @@ class RigAnalysis:
 
     def feed(self, item: Item) -> list[Message]:
         """The messages that this item completes. They are not yet numbered."""
+        if isinstance(item, Block):
+            self.cues.add_force(item)
         return self._feed_bridged(self._bridges.feed(item))
 
     def _feed_bridged(self, items: Sequence[Item | Blank]) -> list[Message]:

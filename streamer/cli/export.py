@@ -56,7 +56,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from streamer.offline.export.table import stored_estimates, write_csv
-    from streamer.offline.results.force import ForceReader
+    from streamer.offline.results.courses import ForceReader
 
     form = _format(args.format, args.output)
     if args.stored and form != "csv":

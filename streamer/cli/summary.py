@@ -7,17 +7,18 @@ from collections.abc import Iterator
 from streamer.cli.console import event_line
 from streamer.messages.doubts import describe_doubt
 from streamer.messages.intervals import rounded_up
-from streamer.offline.results import LASTING, NO_SLOPE, FileResults, GridResults, SpanResult, lasting_doubts
-from streamer.offline.results.courses import ALWAYS
-from streamer.offline.results.grid import SHORT_EFFORT_S
+from streamer.offline.results import LASTING, FileResults, GridResults
+from streamer.spans import ALWAYS, MEASURES, NO_SLOPE, Measure, Summary
+from streamer.spans.span import SHORT_EFFORT_S
 
-MEASURES = {
-    "cv_m_s": ("CV m/s", ".2f"),
-    "iz_row": ("IZ row", ".1f"),
-    "angle_deg": ("angle", "z.0f"),
-    "rms_uv": ("RMS uV", ".0f"),
-    "mnf_hz": ("MNF Hz", ".0f"),
-}
+FIRST = ("cv_m_s", "iz_row", "angle_deg", "rms_uv", "mnf_hz")
+MUCH_THE_SAME = ("mdf_hz", "arv_uv")
+"""A terminal is narrow."""
+SHOWN = [
+    MEASURES[name]
+    for name in dict.fromkeys((*FIRST, *MEASURES))
+    if MEASURES[name].short and name not in MUCH_THE_SAME
+]
 REASONS = {
     "warming_up": "The signal is too short, or too often interrupted, to fill the window.",
     "gap": "The signal is too often interrupted to fill the window.",
@@ -63,17 +64,23 @@ def summary_lines(name: str, results: FileResults) -> Iterator[str]:
         yield from (line for sentence in info.provenance for line in _wrapped(sentence))
 
 
+def _title(measure: Measure) -> str:
+    """In ASCII, which every terminal shows."""
+    unit = measure.unit.replace("\N{MICRO SIGN}", "u").removeprefix("°")
+    return f"{measure.short} {unit}".strip()
+
+
 def _cell(value: float | None, form: str) -> str:
     return "-" if value is None else format(value, form)
 
 
 def _contraction_lines(results: GridResults) -> Iterator[str]:
-    titles = ["from s", "to s", "valid", *(title for title, _ in MEASURES.values())]
+    titles = ["from s", "to s", "valid", *map(_title, SHOWN)]
     rows = [
         [
-            *(f"{t_s:.1f}" for t_s in each.span),
-            _percent(each.reasons[None], each.reasons.total()),
-            *(_cell(each.medians[name], form) for name, (_, form) in MEASURES.items()),
+            *(f"{t_s:.1f}" for t_s in each.span.whole),
+            f"{100 * results.valid_share(each):.0f} %",
+            *(_cell(each.medians[measure.name], measure.form) for measure in SHOWN),
             *_slope_cells(each),
         ]
         for each in results.contractions
@@ -81,27 +88,32 @@ def _contraction_lines(results: GridResults) -> Iterator[str]:
     yield "  Contractions: medians of the fitted span, and the slope of CV with its 95 % interval"
     yield from table_lines([[*titles, "slope m/s per s", "%/s"], *rows])
     for each in results.contractions:
-        if each.velocity and not (results.run_of(each) and each.fitted_s < SHORT_EFFORT_S):
+        if each.velocity and not (results.run_of(each) and each.span.fitted_s < SHORT_EFFORT_S):
             span = "{:.1f} to {:.1f} s".format(*each.fitted)
-            yield f"  Fitted from {span} ({RULES.get(each.rule, each.rule)}): {_changes(each, 'seconds')}"
+            rule = RULES.get(each.span.rule, each.span.rule)
+            yield f"  Fitted from {span} ({rule}): {_changes(each, 'seconds')}"
     for word in dict.fromkeys(each.no_slope for each in results.contractions if each.no_slope):
-        starts = ", ".join(f"{each.span[0]:.1f}" for each in results.contractions if each.no_slope == word)
+        starts = ", ".join(
+            f"{each.span.whole[0]:.1f}" for each in results.contractions if each.no_slope == word
+        )
         yield from _wrapped(f"No slope from {starts} s: {NO_SLOPE[word]}.")
+    if starts := ", ".join(f"{c.span.whole[0]:.1f}" for c in results.contractions if c.span.discarded):
+        yield from _wrapped(f"Discarded: from {starts} s.")
     for run in results.runs:
         if run.velocity:
             slope, share = _slope_cells(run)
-            span = "{:.1f} to {:.1f} s".format(*run.span)
+            span = "{:.1f} to {:.1f} s".format(*run.fitted)
             yield f"  Across the {len(run.efforts)} efforts from {span}: {slope} m/s per s, {share} %/s"
             yield f"    {_changes(run, 'effort')}"
 
 
-def _slope_cells(result: SpanResult) -> list[str]:
+def _slope_cells(result: Summary) -> list[str]:
     if (line := result.velocity) is None:
         return ["-", "-"]
     return [f"{line.slope:+.4f} +/- {rounded_up(line.ci95, 4)}", _cell(line.slope_pct, "+.2f")]
 
 
-def _changes(result: SpanResult, ends: str) -> str:
+def _changes(result: Summary, ends: str) -> str:
     line, force = result.trends["cv_m_s"], result.trends.get("force")
     text = f"CV {_cell(line.change_pct, '+z.1f')} % from the first {ends} to the last"
     return text + (f", force {_cell(force.slope_pct, '+z.2f')} %/s" if force else "")
@@ -109,7 +121,7 @@ def _changes(result: SpanResult, ends: str) -> str:
 
 def _doubt_lines(results: GridResults) -> Iterator[str]:
     shares = results.courses.doubts()
-    for word in dict.fromkeys(word for each in results.contractions for word in lasting_doubts(each)):
+    for word in results.lasting_doubts(*results.contractions):
         doubt, share = describe_doubt(word), f"{100 * shares[word]:.0f} % of the valid estimates"
         yield f"  Doubt {word}, in {share}: {doubt.title}."
         yield from _wrapped(doubt.advice, indent=4)

@@ -3,7 +3,7 @@
 from streamer.messages.activation import Activation, MuscleActivation
 from streamer.messages.base import GridMessage, Message
 from streamer.messages.doubts import DOUBTS, describe_doubt
-from streamer.messages.estimate import Estimate, Fatigue
+from streamer.messages.estimate import Estimate, Fatigue, Series
 from streamer.messages.event import Event
 from streamer.messages.quality import Advice, BadChannel, Quality
 from streamer.messages.recording import RecordingStatus
@@ -26,6 +26,7 @@ __all__ = [
     "OutputStatus",
     "Quality",
     "RecordingStatus",
+    "Series",
     "Status",
     "Trial",
     "UnitFatigue",

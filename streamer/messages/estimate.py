@@ -31,6 +31,18 @@ class Fatigue(Record):
     """What decided the span: `steady`, `falling` or `task`. Later versions may add rules."""
 
 
+class Series(Record):
+    """The straight line across a run of efforts, through the median velocity of each."""
+
+    efforts: int
+    start_s: float
+    duration_s: float
+    """With the pauses."""
+    initial_cv_m_s: float
+    slope_m_s_per_s: float
+    ci95_m_s_per_s: float
+
+
 class Estimate(GridMessage):
     """Conduction velocity and the other measures of one grid."""
 
@@ -71,3 +83,5 @@ class Estimate(GridMessage):
     fatigue: Fatigue | None = None
     fatigue_reason: str | None = None
     """Why the present contraction has no `fatigue`. Later versions may add reasons."""
+    series: Series | None = None
+    """Present only while it is the result to show in place of `fatigue`."""

@@ -16,6 +16,7 @@ from streamer.config import Config
 from streamer.messages import Event, Message, Status
 from streamer.messages.base import Sequencer
 from streamer.recording.choices import Choices, stored_choices
+from streamer.trials.record import stored_steps
 
 if TYPE_CHECKING:
     from streamer.analysis.rig import RigAnalysis
@@ -65,7 +66,11 @@ class FileAnalysis:
 
         grids = self.grids if with_spans else [replace(grid, chosen_spans=()) for grid in self.grids]
         analysis = rig_analysis(self.config, self.signal.info, grids)
+        steps = {step.started_s: step.start for step in stored_steps(self.stored_events)}
         for event in self.stored_events:
+            if event.event == "trial_start" and (start := steps.get(event.t_s)):
+                # That of an older recording gets its id, its label and its task here.
+                event = event.model_copy(update={"data": start.model_dump()})
             analysis.cues.see(event)
         return analysis
 

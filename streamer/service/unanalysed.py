@@ -30,7 +30,7 @@ class NoAnalysis:
     def __init__(self, info: StreamInfo) -> None:
         self._rate_hz = info.rate_hz
         self._t_s = 0.0
-        self.cues = EffortCues()
+        self.cues = EffortCues(info.rate_hz)
         self.send_early: Callable[[list[Message]], None] = lambda messages: None
 
     def feed(self, item: Item) -> list[Message]:

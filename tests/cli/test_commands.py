@@ -10,13 +10,13 @@ import pytest
 
 from benchmarks.processes import STREAMER
 from devices.simulator import Simulator, SimulatorSettings
-from streamer.analysis.fatigue.line import Trend
 from streamer.analysis.grids.grid import Grid
 from streamer.cli import main
 from streamer.cli.summary import grid_lines
 from streamer.messages import Estimate, Event
 from streamer.messages.schema import parse
 from streamer.offline.results import GridResults
+from streamer.spans import Trend
 from tests.support.service import SMALL, serving
 
 OPTIONS = ["--grid", "8x2@5mm", "--rate", "2048", "--unit", "uV"]

@@ -1,1 +1,1 @@
-"""From velocities to contractions and their fatigue slopes."""
+"""Finds contractions, the part of each that is to be fitted, and runs of like ones."""

@@ -1,33 +1,54 @@
-"""One grid's contractions: their events, and the fatigue slope of the present one."""
+"""One grid's contractions: their spans, their events, and the fatigue slope of the present one."""
 
 import math
+from collections import deque
+from dataclasses import replace
 
+import numpy as np
 from pydantic import JsonValue
 
+from streamer.analysis.fatigue.blocks import Reading, Readings
 from streamer.analysis.fatigue.contraction import Contraction
-from streamer.analysis.fatigue.cues import CHOSEN, CuedEffort, EffortCues
-from streamer.analysis.fatigue.fit import FatigueFit, Reading
+from streamer.analysis.fatigue.cues import EffortCues
+from streamer.analysis.fatigue.plateau import usable_force
 from streamer.analysis.fatigue.run import EffortRun
 from streamer.analysis.grids.grid import Grid
+from streamer.analysis.signal.spectra import median
 from streamer.analysis.signal.timing import BLOCK_S
-from streamer.messages.estimate import Fatigue
+from streamer.messages.estimate import Estimate, Fatigue, Series
 from streamer.messages.event import Event
+from streamer.spans import Course, Courses, Span, Summary, summarise
+from streamer.spans.span import CHOSEN, shared_s
+
+RECENT_S = 60.0
+"""So much of the past is kept whole, since a span's start and end are known only afterwards."""
+TIDY_EVERY_S = 16.0
 
 
 class Effort:
-    """Takes the force at each step, the published velocity at each hop, and the rest once a block."""
+    """Takes the force at each step, the estimate at each hop, and the rest once a block.
+
+    An effort that a task asked for is one contraction, whatever the EMG does within it. Its end is
+    announced once both the muscle has relaxed and the trial has said where the effort ended.
+    """
 
     def __init__(self, grid: Grid, cues: EffortCues) -> None:
-        self._name, self._cues = grid.name, cues
-        self._chosen = [CuedEffort(CHOSEN, from_s, from_s, to_s) for from_s, to_s in grid.chosen_spans]
+        self._grid, self._cues = grid, cues
         self.contraction = Contraction()
-        self.fit = FatigueFit(grid.ied_mm)
-        self.fatigue: Fatigue | None = None
-        self.reason: str | None = None
-        """Why the present contraction has no line."""
-        self._run = EffortRun()
-        self._onset_s = self._newest_s = 0.0
+        self._readings, self._run = Readings(), EffortRun()
+        self._courses = Courses(["cv_m_s", "mnf_hz"])
+        self._force = cues.forces[grid.name] = Courses(["force"])
+        self._fatigue: Fatigue | None = None
+        self._reason: str | None = None
+        self._series: Series | None = None
+        self._onset_s: float | None = None
+        """Of the contraction whose end has not been announced."""
+        self._end_s = self._tidied_s = 0.0
+        self._cue: Span | None = None
+        """The task's effort that has not been summarised."""
+        self._last_cue_id: str | None = None
         self._resting_force: float | None = None
+        self._rest: deque[float] = deque(maxlen=round(RECENT_S / BLOCK_S))
         self._forces: list[float] = []
         self._velocities: list[float] = []
         self._latest_m_s: float | None = None
@@ -37,15 +58,27 @@ class Effort:
     def active(self) -> bool:
         return self.contraction.active
 
+    @property
+    def shown(self) -> tuple[Fatigue | None, str | None, Series | None]:
+        """An estimate's `fatigue`, `fatigue_reason` and `series`."""
+        return self._fatigue, self._reason, self._series
+
     def add_force(self, force: float) -> None:
         self._forces.append(force)
 
-    def add_velocity(self, cv_m_s: float | None, moved: float = 0.0) -> None:
-        """`moved` is `Series.moved`."""
-        self._latest_m_s = cv_m_s
+    def add_estimate(self, estimate: Estimate, moved: float = 0.0) -> None:
+        """`moved` is that of the velocity's `Series`."""
+        cv_m_s = self._latest_m_s = estimate.cv_m_s
+        self._courses.add(estimate.t_s, (cv_m_s, estimate.mnf_hz))
         if cv_m_s is not None:
             self._velocities.append(cv_m_s)
             self._moved = moved
+        if estimate.t_s > self._tidied_s + TIDY_EVERY_S:
+            self._tidied_s = t_s = estimate.t_s
+            start_s = self._cue.whole[0] if self._cue else self._onset_s
+            from_s = t_s - RECENT_S if start_s is None else start_s - BLOCK_S
+            for courses in (self._courses, self._force):
+                courses.keep_only_for((min(from_s, t_s - RECENT_S), t_s - RECENT_S))
 
     @property
     def has_velocity(self) -> bool:
@@ -55,59 +88,153 @@ class Effort:
         """Start a new block."""
         self._forces, self._velocities = [], []
 
-    def close_block(self, t_s: float, level_uv: float, mnf_hz: float | None, travelling: bool) -> list[Event]:
+    def close_block(self, t_s: float, level_uv: float, mnf_hz: float | None, travelling: bool) -> None:
         # Where a hop is longer than a block, the newest estimate stands for the blocks between.
         velocities = self._velocities or ([self._latest_m_s] if self._latest_m_s else [])
         force = sum(self._forces) / len(self._forces)
-        reading = Reading(t_s, level_uv, force, mnf_hz or 0.0, len(velocities), sum(velocities), self._moved)
         self._forces, self._velocities = [], []
         contraction, was_active = self.contraction, self.contraction.active
-        contraction.update(reading.level_uv, reading.mnf_hz, travelling)
-        if contraction.at_lowest and math.isfinite(reading.force):
-            self._resting_force = reading.force
+        contraction.update(level_uv, mnf_hz or 0.0, travelling)
+        if contraction.at_lowest and math.isfinite(force):
+            self._resting_force = force
+            self._rest.append(force)
+        if was_active or contraction.active:
+            self._end_s = t_s
         if not contraction.active:
-            return self._end(reading.t_s) if was_active else []
-        if reading.level_uv > 0:
-            zero = self._cues.force_zero
-            zero = (self._resting_force or 0.0) if zero is None else zero
-            self.fit.add(reading._replace(force=reading.force - zero))
-        self._newest_s = t_s
-        if was_active:
-            return []
-        self._onset_s = max(0.0, reading.t_s - contraction.raised_blocks * BLOCK_S)
-        self.reason = "too_short"
-        return [self._event(reading.t_s, "contraction_start", "contraction started")]
+            self._fatigue = self._reason = None
+        elif level_uv > 0:
+            zero = (self._resting_force or 0.0) if self._cues.force_zero is None else self._cues.force_zero
+            reading = Reading(t_s, level_uv, force - zero, len(velocities), sum(velocities), self._moved)
+            self._readings.add(reading)
+
+    def announce(self, t_s: float) -> list[Event]:
+        """Call it after each block, once the estimate of that instant has been added."""
+        events = self._follow_task(t_s)
+        if self.active and self._onset_s is None:
+            risen_s = 0 if events else self.contraction.raised_blocks * BLOCK_S
+            self._onset_s, self._reason = max(0.0, t_s - risen_s), "too_short"
+            events.append(self._event(t_s, "contraction_start", "contraction started"))
+        elif not self.active and not (self._cue and self._cue.whole[1] == math.inf):
+            events += self._end(t_s)
+        self._series = self._run.series(t_s, self._cues.steps.latest(t_s), self._onset_s)
+        return events
 
     def refit(self) -> None:
         if self.active:
-            self.fatigue, self.reason = self._line(self._newest_s)
+            summary = self._summary(self._end_s)
+            self._fatigue, self._reason = self._as_message(summary), summary.no_slope
 
     def stop(self, t_s: float) -> list[Event]:
-        """End the contraction, if there is one, because the signal has ended."""
-        if not self.contraction.active:
-            return []
-        self.contraction.stop()
-        return self._end(t_s)
+        """End the contraction, if there is one, because the signal has ended. A task's effort may go on."""
+        if self.active:
+            self.contraction.stop()
+            self._end_s = t_s
+        return [] if self._onset_s is None else [*self._follow_task(t_s), *self._end(t_s)]
 
-    def _line(self, t_s: float) -> tuple[Fatigue | None, str | None]:
-        is_zeroed = self._cues.force_zero is not None or self._resting_force is not None
-        chosen = [span for span in self._chosen if span.start_s < t_s and self._onset_s < span.end_s]
-        found = self.fit.result(chosen[-1] if chosen else self._cues.during(self._onset_s, t_s), is_zeroed)
-        return (None, found) if isinstance(found, str) else (found, None)
+    def _follow_task(self, t_s: float) -> list[Event]:
+        """The next effort ends the last, even if the muscle has not relaxed between them."""
+        events = []
+        if cue := self._cue:
+            cue = self._cue = self._cues.efforts.known(cue.whole[0], t_s).get(cue.id, cue)
+            if cue.whole[1] <= cue.whole[0]:
+                self._cue = None
+            elif self._onset_s is not None and self._onset_s >= cue.whole[1]:
+                self._count_in_run(summarise(self._courses, cue), t_s)
+        latest = self._cues.efforts.latest(t_s)
+        if latest and latest.rule == "task" and latest.id != self._last_cue_id:
+            events = self._end(t_s) if self._cue else []
+            self._cue = latest if latest.whole[1] > t_s - RECENT_S and latest.fitted_s > 0 else None
+            self._last_cue_id = latest.id
+        return events
+
+    def _summary(self, t_s: float) -> Summary:
+        if cue := self._cue:
+            is_over = cue.whole[1] <= t_s
+            whole = cue.whole if is_over else (cue.whole[0], max(t_s, cue.whole[0]))
+            span = replace(cue, whole=whole, fitted=whole)
+            part = self._readings.with_fitted_part(
+                span, self._cues.tasks[cue.parent or ""] != "hold", is_over
+            )
+            part = span if is_over and part.no_slope else part
+        else:
+            whole = (self._onset_s or 0.0, self._end_s)
+            span = self._cues.labelled(Span("", "contraction", whole, whole), t_s)
+            part = self._readings.with_fitted_part(span)
+        for from_s, to_s in self._grid.chosen_spans:
+            if shared_s((from_s, to_s), whole) > 0:
+                fitted = max(from_s, min(whole[0], self._onset_s or 0.0)), min(to_s, self._end_s)
+                part = replace(span, fitted=fitted, rule=CHOSEN)
+        zero = self._cues.force_zero if span.force_zero is None else span.force_zero
+        if zero is None and len(self._rest) > 1:
+            zero = median(np.array(self._rest))
+        summary = summarise(self._courses, replace(part, force_zero=zero), self._pull(part, zero))
+        if summary.velocity or part.fitted == whole:
+            return summary
+        span = replace(span, force_zero=zero, no_slope=None if cue else summary.no_slope)
+        return summarise(self._courses, span, self._pull(span, zero))
+
+    def _pull(self, span: Span, zero: float | None) -> Course | None:
+        """The force as a positive share of its usual value, which is all that its slope in percent needs."""
+        if zero is None or span.no_slope:
+            return None
+        t_s, readings = self._force.get("force", span.fitted)
+        pull = readings - zero
+        few = pull[:: 1 + len(pull) // 64]
+        if usable_force(few[np.isfinite(few)]) is None:
+            return None
+        return Course(t_s, pull / median(few[np.isfinite(few)]))
+
+    def _as_message(self, summary: Summary) -> Fatigue | None:
+        if (line := summary.velocity) is None:
+            return None
+        span, ied_mm = summary.span, self._grid.ied_mm
+        mnf, force = summary.trends.get("mnf_hz"), summary.trends.get("force")
+        return Fatigue(
+            slope_m_s_per_s=line.slope,
+            ci95_m_s_per_s=line.ci95,
+            slope_pct_per_s=line.slope_pct or 0.0,
+            initial_cv_m_s=line.initial,
+            start_s=span.fitted[0],
+            duration_s=span.fitted_s,
+            delay_slope_ms_per_s=(ied_mm / line.at(span.fitted_s) - ied_mm / line.initial) / span.fitted_s,
+            mnf_slope_pct_per_s=mnf.slope_pct if mnf else None,
+            force_slope_pct_per_s=force.slope_pct if force else None,
+            change_pct=line.change_pct,
+            span_rule=span.rule,
+        )
+
+    def _count_in_run(self, summary: Summary, t_s: float) -> dict[str, float | None]:
+        span, self._cue = summary.span, None
+        counts = self._cues.counting_in(span.parent, t_s) if span.is_cued else lambda _: True
+        return self._run.add(summary, self._readings.strength(span), counts)
 
     def _end(self, t_s: float) -> list[Event]:
-        fatigue, reason = self._line(t_s)
-        summary, cue = self.fit.summary(self._onset_s, t_s, fatigue), self._cues.during(self._onset_s, t_s)
-        if cue and cue.task == "intermittent":
-            summary = summary._replace(task_start_s=cue.task_start_s)
-        data = {"cv_m_s": summary.cv_m_s, "fatigue_reason": reason, **self._run.add(summary)}
-        self.fit.clear()
-        self.fatigue = self.reason = None
-        text = f"contraction ended after {t_s - self._onset_s:.1f} s"
-        return [
-            self._event(t_s, "contraction_end", text, **data, **(fatigue.model_dump() if fatigue else {}))
-        ]
+        """An effort in which the EMG showed nothing has no event, but it has its place in the run."""
+        if self._onset_s is None and self._cue is None:
+            return []
+        summary, cue, events = self._summary(t_s), self._cue, []
+        span, fatigue = summary.span, self._as_message(summary)
+        series = self._count_in_run(summary, t_s)
+        self._cue = cue if cue and cue.whole[1] == math.inf else None
+        if self._onset_s is not None:
+            data: dict[str, JsonValue] = {
+                "end_s": self._end_s,
+                "step_id": span.parent,
+                "label": span.label,
+                "effort": span.effort,
+                "force_zero": span.force_zero,
+                "cv_m_s": summary.medians["cv_m_s"],
+                "fatigue_reason": summary.no_slope,
+                **series,
+                **(fatigue.model_dump() if fatigue else {}),
+            }
+            text = f"contraction ended after {self._end_s - self._onset_s:.1f} s"
+            events.append(self._event(t_s, "contraction_end", text, **data))
+        if self._cue is None:
+            self._readings.clear()
+        self._onset_s = self._fatigue = self._reason = None
+        return events
 
     def _event(self, t_s: float, event: str, text: str, **details: JsonValue) -> Event:
-        data = {"onset_s": self._onset_s, **details}
-        return Event(t_s=t_s, event=event, text=f"{self._name}: {text}", grid=self._name, data=data)
+        name, data = self._grid.name, {"onset_s": self._onset_s, **details}
+        return Event(t_s=t_s, event=event, text=f"{name}: {text}", grid=name, data=data)

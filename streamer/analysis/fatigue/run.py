@@ -1,16 +1,15 @@
-"""The line across a run of like efforts, each of which may be too short for a line of its own."""
+"""Which efforts make a run. Each may be too short for a line of its own."""
 
 from collections import deque
-from typing import NamedTuple
+from collections.abc import Callable
 
-import numpy as np
+from streamer.analysis.fatigue.blocks import Strength
+from streamer.messages.estimate import Series
+from streamer.spans import Span, Summary, summarise_run
+from streamer.spans.span import SHORT_EFFORT_S
 
-from streamer.analysis.fatigue.line import BATCHES, Trend, fit_trend, with_gain_error
-from streamer.delay.products import Array
-
-FEWEST_EFFORTS = 3
-MOST_EFFORTS = 1000
-"""Of a longer run, the newest are fitted. No protocol asks for more."""
+MOST_EFFORTS = 3000
+"""Of a longer run, the newest are fitted. It is 4 hours of an effort every 5 s."""
 LONGEST_PAUSE_S = 30.0
 """After a longer pause the muscle has partly recovered, and the limb may have moved."""
 LENGTH_RATIO = 2.0
@@ -20,60 +19,75 @@ FORCE_RISE, AMPLITUDE_RISE = 1.25, 2.5
 """Over the first effort. Fatigue lowers force and raises amplitude, but a staircase of targets is no run."""
 
 
-class EffortSummary(NamedTuple):
-    start_s: float
-    end_s: float
-    middle_s: float
-    """The instant that `cv_m_s` describes."""
-    cv_m_s: float | None
-    level_uv: float
-    force: float | None
-    moved: float
-    """See `Series.moved`."""
-    task_start_s: float | None = None
-    """Of the intermittent task that asked for it."""
-
-
-def fit_across(t_s: Array, values: Array) -> Trend:
-    """Through one value for each effort."""
-    trend = fit_trend(t_s, values, batches=min(len(t_s), BATCHES))
-    return trend._replace(first=float(values[0]), last=float(values[-1]))
-
-
 class EffortRun:
     def __init__(self) -> None:
-        self._efforts: deque[EffortSummary] = deque(maxlen=MOST_EFFORTS)
+        self._efforts: deque[Summary] = deque(maxlen=MOST_EFFORTS)
+        self._first = self._last = Strength(0.0, None, 0.0)
+        self._series: Series | None = None
 
-    def add(self, effort: EffortSummary) -> dict[str, float | None]:
+    def add(
+        self, effort: Summary, strength: Strength, counts: Callable[[Span], bool]
+    ) -> dict[str, float | None]:
         """Returns the `series_` fields of the contraction's end."""
-        if not self._continues(effort):
+        if effort.span.is_cued and self._efforts and self._efforts[-1].span.id == effort.span.id:
+            self._efforts.pop()  # It went on after a long gap.
+        if not self._continues(effort.span, strength):
             self._efforts.clear()
+            self._first = strength
         self._efforts.append(effort)
-        start_s = self._efforts[0].start_s
-        points = [(each.middle_s - start_s, each.cv_m_s) for each in self._efforts if each.cv_m_s]
-        line = with_gain_error(fit_across(*np.array(points).T)) if len(points) >= FEWEST_EFFORTS else None
+        self._last = strength
+        efforts = [each for each in self._efforts if counts(each.span)] or [effort]
+        run = summarise_run(efforts)
+        line, leads = run.velocity, all(each.span.yields_to_run for each in efforts)
+        self._series = None
+        if line and leads:
+            self._series = Series(
+                efforts=len(efforts),
+                start_s=run.fitted[0],
+                duration_s=run.span.fitted_s,
+                initial_cv_m_s=line.initial,
+                slope_m_s_per_s=line.slope,
+                ci95_m_s_per_s=line.ci95,
+            )
         return {
-            "series_efforts": len(self._efforts),
-            "series_start_s": start_s,
+            "series_efforts": len(efforts),
+            "series_start_s": run.fitted[0],
             "series_slope_m_s_per_s": line.slope if line else None,
             "series_ci95_m_s_per_s": line.ci95 if line else None,
             "series_initial_cv_m_s": line.initial if line else None,
+            "series_leads": self._series is not None,
         }
 
-    def _continues(self, effort: EffortSummary) -> bool:
+    def series(self, t_s: float, step: Span | None, onset_s: float | None) -> Series | None:
+        """Its line while that is the present result. `onset_s` is that of a contraction that is going on."""
+        if self._series is None:
+            return None
+        last = self._efforts[-1].span
+        if step and step.id != last.parent and step.whole[1] > last.whole[1]:
+            return None
+        if last.is_cued and step and step.whole[1] > t_s:
+            return self._series
+        longest_s = min(SHORT_EFFORT_S, LENGTH_RATIO * (last.whole[1] - last.whole[0]))
+        if onset_s is not None and (last.is_cued or t_s - onset_s > longest_s):
+            return None
+        return self._series if (onset_s or t_s) - last.whole[1] <= LONGEST_PAUSE_S else None
+
+    def _continues(self, span: Span, strength: Strength) -> bool:
         if not self._efforts:
             return False
-        first, last = self._efforts[0], self._efforts[-1]
-        if effort.task_start_s is not None or last.task_start_s is not None:
-            return effort.task_start_s == last.task_start_s
-        if effort.start_s - last.end_s > LONGEST_PAUSE_S or abs(effort.moved - last.moved) > 0.5:
+        before, first, last = self._efforts[-1].span, self._first, self._last
+        if (span.parent, span.kind) != (before.parent, before.kind):
             return False
-        if not _within(effort.end_s - effort.start_s, last.end_s - last.start_s, LENGTH_RATIO):
+        if span.is_cued:
+            return True
+        if span.whole[0] - before.whole[1] > LONGEST_PAUSE_S or abs(strength.moved - last.moved) > 0.5:
             return False
-        if effort.force and last.force and first.force:
-            return _within(effort.force, last.force, FORCE_RATIO) and effort.force / first.force < FORCE_RISE
-        is_like = _within(effort.level_uv, last.level_uv, AMPLITUDE_RATIO)
-        return is_like and effort.level_uv < AMPLITUDE_RISE * first.level_uv
+        if not _within(span.whole[1] - span.whole[0], before.whole[1] - before.whole[0], LENGTH_RATIO):
+            return False
+        if (force := strength.force) and last.force and first.force:
+            return _within(force, last.force, FORCE_RATIO) and force / first.force < FORCE_RISE
+        is_like = _within(strength.level_uv, last.level_uv, AMPLITUDE_RATIO)
+        return is_like and strength.level_uv < AMPLITUDE_RISE * first.level_uv
 
 
 def _within(one: float, other: float, ratio: float) -> bool:

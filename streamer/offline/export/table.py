@@ -17,11 +17,11 @@ from devices.stream import Gap, Marker
 from streamer.messages import Estimate, Event, Message
 from streamer.offline.export.signal import ScannedSignal
 from streamer.offline.export.target import as_cell, new_file
-from streamer.offline.results.courses import Interval
-from streamer.offline.results.file import stored_steps
-from streamer.offline.results.force import ForceCourse, ForceReader
+from streamer.offline.results.courses import ForceCourse, ForceReader
+from streamer.spans import MEASURES, Interval
+from streamer.trials.record import stored_steps
 
-COLUMNS = (
+_RELEASED = (
     *("t_s", "grid", "valid", "reason", "cv_m_s", "delay_ms", "lag_s", "cv_now_m_s", "cv_sd_m_s"),
     *("correlation", "pairs", "iz_row", "angle_deg", "rms_uv", "mnf_hz", "mdf_hz", "gap_s", "marker"),
     *("fatigue_slope_m_s_per_s", "fatigue_ci95_m_s_per_s", "fatigue_slope_pct_per_s"),
@@ -31,6 +31,7 @@ COLUMNS = (
     *("task_s", "contraction", "force", "force_unit", "force_pct"),
 )
 """Scripts may count the columns: add only at the end."""
+COLUMNS = tuple(dict.fromkeys((*_RELEASED, *MEASURES)))
 
 
 def stored_estimates(messages: Iterable[str]) -> Iterator[Message]:
@@ -70,7 +71,9 @@ def _noting_contractions(messages: Iterable[Message], spans: list[Interval]) -> 
         if isinstance(message, Event) and message.event == "contraction_start":
             onsets_s[message.grid] = float(str(message.data["onset_s"]))
         elif isinstance(message, Event) and message.event == "contraction_end":
-            spans.append((onsets_s.pop(message.grid, 0.0), message.t_s))
+            spans.append(
+                (onsets_s.pop(message.grid, 0.0), float(str(message.data.get("end_s", message.t_s))))
+            )
         yield message
     spans += [(onset_s, math.inf) for onset_s in onsets_s.values()]
 

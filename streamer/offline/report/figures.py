@@ -2,32 +2,20 @@
 
 import math
 from collections.abc import Sequence
+from itertools import cycle
 
 import numpy as np
 
 from streamer.offline.plot import COLOURS, SVG_NAMESPACE, Curve, line_plot
 from streamer.offline.report.markup import Markup, tag
-from streamer.offline.results import LASTING, GridResults, Interval, SpanResult, TimeCourse
-from streamer.offline.results.courses import Array
-from streamer.offline.results.spans import effort_medians
+from streamer.offline.results import LASTING, GridResults
+from streamer.spans import MEASURES, Course, Interval, Summary
+from streamer.spans.courses import Array
 
 BLUE, ORANGE, GREEN, PURPLE, YELLOW = COLOURS[:5]
 INK, RED = "#17212e", "#b3261e"
-TITLES = {
-    "cv_m_s": "Conduction velocity",
-    "mnf_hz": "Mean frequency",
-    "mdf_hz": "Median frequency",
-    "rms_uv": "RMS",
-    "arv_uv": "ARV",
-    "force": "Force",
-}
-TREND_COLOURS = {
-    "cv_m_s": BLUE,
-    "mnf_hz": PURPLE,
-    "mdf_hz": GREEN,
-    "rms_uv": YELLOW,
-    "arv_uv": ORANGE,
-    "force": INK,
+TREND_COLOURS = dict(zip(MEASURES, cycle((BLUE, PURPLE, GREEN, YELLOW, ORANGE, *COLOURS[5::2])))) | {
+    "force": INK
 }
 WIDTH = 980
 ARM = 0.22
@@ -45,26 +33,26 @@ def thinned(t_s: Array, values: Array, most: int) -> tuple[Array, Array]:
     return times, sums / np.where(counts, counts, np.nan)
 
 
-def fatigue_plot(results: GridResults, fitted: SpanResult, size: tuple[int, int] = (WIDTH, 360)) -> Markup:
+def fatigue_plot(results: GridResults, fitted: Summary, size: tuple[int, int] = (WIDTH, 360)) -> Markup:
     """Each measure as a percentage of its own line's first value."""
-    curves, fits, ends_s = [], [], np.array([0, fitted.fitted_s])
+    curves, fits, ends_s = [], [], np.array([0, fitted.span.fitted_s])
     for name, trend in fitted.trends.items():
         if trend.slope_pct is not None:
             colour, (t_s, values) = TREND_COLOURS[name], _fitted_course(results, fitted, name)
             shares = 100 * values / trend.initial
             curves.append(Curve("", t_s - fitted.fitted[0], shares, colour, 1.2, opacity=0.5))
-            fits.append(Curve(TITLES[name], ends_s, 100 + trend.slope_pct * ends_s, colour, 2.6))
+            fits.append(Curve(MEASURES[name].title, ends_s, 100 + trend.slope_pct * ends_s, colour, 2.6))
     x_label = "Time since the first effort began (s)" if fitted.efforts else "Time in the fitted span (s)"
     plot = line_plot([*curves, *fits], x_label=x_label, y_label="% of initial value", size=size)
     return Markup(plot)
 
 
-def _fitted_course(results: GridResults, fitted: SpanResult, name: str) -> TimeCourse:
+def _fitted_course(results: GridResults, fitted: Summary, name: str) -> Course:
     if fitted.efforts:
-        return effort_medians(fitted.efforts, name)
+        return fitted.effort_medians(name)
     is_force = name == "force"
-    course = results.force.get(fitted.fitted) if is_force and results.force else None
-    return TimeCourse(*thinned(*(course or results.courses.get(name, fitted.fitted)), 32))
+    course = results.force.during(fitted.span).within(fitted.fitted) if is_force and results.force else None
+    return Course(*thinned(*(course or results.courses.get(name, fitted.fitted)), 32))
 
 
 def velocity_plot(results: GridResults, span: Interval) -> Markup:
@@ -73,10 +61,10 @@ def velocity_plot(results: GridResults, span: Interval) -> Markup:
     lines = [Curve("", *thinned(t_s, cv, WIDTH), BLUE)]
     if doubted.any():
         lines.append(Curve("Doubted", *thinned(t_s, np.where(doubted, cv, np.nan), WIDTH), YELLOW))
-    fitted = [each for each in results.contractions if each.velocity]
+    fitted = [each for each in results.contractions if each.velocity and not each.span.discarded]
     for each in (*fitted, *results.runs):
         if line := each.velocity:
-            ends = line.initial + line.slope * np.array([0, each.fitted_s])
+            ends = line.initial + line.slope * np.array([0, each.span.fitted_s])
             colour = INK if each.efforts else ORANGE
             label = "Across the efforts" if results.runs and each is results.runs[0] else ""
             lines.append(Curve(label, each.fitted, ends, colour, width=2.2, dashed=bool(each.efforts)))

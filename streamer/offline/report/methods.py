@@ -5,13 +5,13 @@ from typing import Any
 
 from devices.amplifiers.quattrocento import USUAL_LOW_PASS_HZ
 from streamer import __version__
-from streamer.analysis.fatigue import span
-from streamer.analysis.fatigue.line import ENDS_S
+from streamer.analysis.fatigue import plateau
 from streamer.analysis.settings import EstimatorSettings, FilterSettings
 from streamer.offline.analysis import FileAnalysis
 from streamer.offline.report import units
 from streamer.offline.report.protocol import protocol_sentences
 from streamer.offline.results import LASTING, FileResults
+from streamer.spans.line import ENDS_S
 
 METHODS = {
     "clap": "common local all-pass filters (CLAP; Gilliam, Bingham, Blu and Jelfs)",
@@ -41,7 +41,7 @@ AMPLIFIERS = {
 RULES = {
     "task": "from the start of the task to its end, or to the drop that led to task failure, leaving out the "
     "rise of a cued effort",
-    "falling": f"from the moment that {{measure}} reached {100 * span.NEAR_PEAK:.0f} % of its early peak "
+    "falling": f"from the moment that {{measure}} reached {100 * plateau.NEAR_PEAK:.0f} % of its early peak "
     "until the effort was released",
     "steady": "to the plateau of {measure}, from the first to the last moment within about "
     "{tolerance:.0f} % of its trend",
@@ -141,8 +141,8 @@ def _lines(results: FileResults) -> Iterator[str]:
     mains = [main for grid in results.grids.values() if (main := grid.main) and main.velocity]
     if not mains:
         return
-    measure, limits = ("force", span.FORCE) if results.force else ("EMG amplitude", span.AMPLITUDE)
-    for rule in dict.fromkeys(main.rule for main in mains if main.rule in RULES):
+    measure, limits = ("force", plateau.FORCE) if results.force else ("EMG amplitude", plateau.AMPLITUDE)
+    for rule in dict.fromkeys(main.span.rule for main in mains if main.span.rule in RULES):
         text = RULES[rule].format(measure=measure, tolerance=100 * limits.tolerance)
         yield f"Least-squares lines were fitted {text}."
     if all(main.efforts for main in mains):
@@ -157,4 +157,4 @@ def _lines(results: FileResults) -> Iterator[str]:
     if any(main.force_cov_pct is not None for main in mains):
         yield "Force steadiness was the coefficient of variation, about the line, of the means over 31 ms."
     if results.force and results.force.zero == "rest":
-        yield "Force was counted from its median between the contractions."
+        yield "Force was counted from its median at rest."

@@ -1,19 +1,19 @@
 """The part of the report that is about one grid."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
-from streamer.analysis.fatigue.line import ENDS_S, Trend
 from streamer.messages.doubts import describe_doubt
 from streamer.messages.intervals import rounded_up
 from streamer.offline.report import figures, units
 from streamer.offline.report.markup import Markup, figure, join, number, table, tag, tile
-from streamer.offline.results import LASTING, NO_SLOPE, GridResults, Interval, SpanResult, lasting_doubts
+from streamer.offline.results import LASTING, GridResults
+from streamer.spans import MEASURES, NO_SLOPE, Interval, Summary, Trend
+from streamer.spans.line import ENDS_S
 
 MOST_BAD_LISTED = 12
-MICROVOLTS = "\N{MICRO SIGN}V"
-UNITS = {"cv_m_s": "m/s", "mnf_hz": "Hz", "mdf_hz": "Hz", "rms_uv": MICROVOLTS, "arv_uv": MICROVOLTS}
+IN_ZONE_TILE = ("iz_row", "angle_deg")
 SPANS = {
     "steady": "while the effort was steady",
     "falling": "from the effort's early peak to its release",
@@ -30,7 +30,7 @@ def section(results: GridResults, span: Interval) -> Markup:
     if main and main.velocity:
         parts += [_tiles(results, main, main.velocity), *_fatigue(results, main)]
     else:
-        parts.append(tag("p", why_no_slope(main), class_="warning"))
+        parts.append(tag("p", why_no_slope(results), class_="warning"))
         for name in ("rms_uv", "mnf_hz") if main else ():
             plot = figures.measure_plot(results, name, _label(results, name), span)
             parts.append(figure(plot, "", f"{grid.name}_{name}"))
@@ -52,33 +52,34 @@ def section(results: GridResults, span: Interval) -> Markup:
 
 
 def _label(results: GridResults, name: str) -> str:
-    unit = results.force.unit if name == "force" and results.force else UNITS[name]
-    return f"{figures.TITLES[name]} ({unit})"
+    unit = results.force.unit if name == "force" and results.force else MEASURES[name].unit
+    return f"{MEASURES[name].title} ({unit})"
 
 
-def why_no_slope(main: SpanResult | None) -> str:
-    if main is None:
+def why_no_slope(results: GridResults | None) -> str:
+    if results is None or (main := results.main) is None:
+        if results and results.contractions:
+            return "Every contraction was discarded, so there is no fatigue slope."
         return "No contraction was found, so there is no fatigue slope."
     return f"There is no fatigue slope: {NO_SLOPE[main.no_slope or 'no_velocity']}."
 
 
 def _doubts(results: GridResults) -> Iterator[Markup]:
     shares = results.courses.doubts()
-    for word in dict.fromkeys(word for each in results.contractions for word in lasting_doubts(each)):
+    for word in results.lasting_doubts(*results.contractions):
         doubt, share = describe_doubt(word), _share(shares[word])
         text = f" {doubt.advice} (In {share} of the valid estimates.)"
         yield tag("p", tag("b", f"Doubt: {doubt.title}."), text, class_="warning doubt")
 
 
-def _tiles(results: GridResults, main: SpanResult, line: Trend) -> Markup:
+def _tiles(results: GridResults, main: Summary, line: Trend) -> Markup:
     interval = f"± {rounded_up(line.ci95, 4)} (95 % interval)"
     interval += "" if abs(line.slope) > line.ci95 else ", which includes 0"
-    ends = "effort" if main.efforts else f"{min(ENDS_S, main.fitted_s / 3):.2g} s"
-    level = f"doubted; {_final(main, line)}" if lasting_doubts(main) else _final(main, line)
+    ends = "effort" if main.efforts else f"{min(ENDS_S, main.span.fitted_s / 3):.2g} s"
+    level = f"doubted; {_final(main, line)}" if results.lasting_doubts(main) else _final(main, line)
     slope_title = f"Slope across {len(main.efforts)} efforts" if main.efforts else "Fatigue slope"
-    change = (
-        f"first {ends} to last; {number((line.slope_pct or 0) * main.fitted_s, '+z.1f')} % along the line"
-    )
+    along = number((line.slope_pct or 0) * main.span.fitted_s, "+z.1f")
+    change = f"first {ends} to last; {along} % along the line"
     tiles = [
         tile("Initial velocity", f"{line.initial:.2f}", "m/s", level, "initial"),
         tile(slope_title, number(line.slope, "z.4f"), "m/s per s", interval, "slope"),
@@ -95,19 +96,21 @@ def _tiles(results: GridResults, main: SpanResult, line: Trend) -> Markup:
     return tag("div", *tiles, _zone_tile(results, main), class_="tiles threes" if force else "tiles")
 
 
-def _final(main: SpanResult, line: Trend) -> str:
-    return f"{line.initial + line.slope * main.fitted_s:.2f} m/s after {main.fitted_s:.0f} s"
+def _final(main: Summary, line: Trend) -> str:
+    return f"{line.at(main.span.fitted_s):.2f} m/s after {main.span.fitted_s:.0f} s"
 
 
-def _zone_tile(results: GridResults, main: SpanResult) -> Markup:
+def _zone_tile(results: GridResults, main: Summary) -> Markup:
     row, angle = main.medians["iz_row"], main.medians["angle_deg"]
     fibres = "fibre angle not known" if angle is None else f"fibres at {number(angle, 'z.0f')}°"
     place = "not under the grid" if row is None else f"{results.zone_mm(main):.0f} mm from row 1"
     return tile("Innervation zone, row", number(row, ".1f"), "", f"{place}; {fibres}", "iz")
 
 
-def _fatigue(results: GridResults, main: SpanResult) -> list[Markup]:
-    caption = f"From {main.fitted[0]:.1f} to {main.fitted[1]:.1f} s, {SPANS.get(main.rule, main.rule)}. "
+def _fatigue(results: GridResults, main: Summary) -> list[Markup]:
+    caption = (
+        f"From {main.fitted[0]:.1f} to {main.fitted[1]:.1f} s, {SPANS.get(main.span.rule, main.span.rule)}. "
+    )
     rows = [
         [
             _label(results, name),
@@ -140,41 +143,45 @@ def _interval(value: float | None, half_width: float) -> str:
 
 
 def _contractions(results: GridResults) -> Iterator[Markup]:
-    forms = {"cv_m_s": ".2f", "mnf_hz": ".0f", "mdf_hz": ".0f", "rms_uv": ".0f", "arv_uv": ".0f"}
-    titles = ["Velocity (m/s)", "MNF (Hz)", "MDF (Hz)", f"RMS ({MICROVOLTS})", f"ARV ({MICROVOLTS})"]
+    shown = [measure for measure in MEASURES.values() if measure.short and measure.name not in IN_ZONE_TILE]
+    titles = [f"{measure.short} ({measure.unit})" for measure in shown]
     force = results.force if results.force and results.force.zero else None
     peak = [f"Peak ({force.unit})"] if force else []
     rows = [
         [
-            "{:.1f} to {:.1f} s".format(*each.span),
-            *(number(each.medians[name], form) for name, form in forms.items()),
+            "{:.1f} to {:.1f} s".format(*each.span.whole) + ", discarded" * each.span.discarded,
+            *(number(each.medians[measure.name], measure.form) for measure in shown),
             number(results.zone_mm(each), ".0f"),
-            *([_four_digits(each.peak_force)] if force else []),
-            *_slope_cells(each),
+            *([_four_digits(results.peak_force(each))] if force else []),
+            *_slope_cells(each, bool(results.lasting_doubts(each))),
         ]
         for each in results.contractions
     ]
     yield table(
         ["Medians", *titles, "Zone (mm)", *peak, "Fitted (s)", "Slope (m/s per s)"], rows, class_="wide"
     )
-    yield from _remarks(results.contractions)
+    yield from _remarks(results)
     for run in results.runs:
         if line := run.velocity:
-            across = f"Across the {len(run.efforts)} efforts from {run.span[0]:.1f} to {run.span[1]:.1f} s"
+            across = (
+                f"Across the {len(run.efforts)} efforts from {run.fitted[0]:.1f} to {run.fitted[1]:.1f} s"
+            )
             yield tag("p", f"{across}, the slope is {_interval(line.slope, line.ci95)} m/s per s.")
 
 
-def _slope_cells(contraction: SpanResult) -> list[str]:
-    mark = "*" * bool(lasting_doubts(contraction))
+def _slope_cells(contraction: Summary, is_doubted: bool) -> list[str]:
+    mark = "*" * is_doubted
     if (line := contraction.velocity) is None:
         return [number(None, ""), (contraction.no_slope or "").replace("_", " ") + mark]
     return ["{:.1f} to {:.1f}".format(*contraction.fitted), _interval(line.slope, line.ci95) + mark]
 
 
-def _remarks(contractions: Sequence[SpanResult]) -> Iterator[Markup]:
-    words = dict.fromkeys(each.no_slope for each in contractions if each.no_slope)
+def _remarks(results: GridResults) -> Iterator[Markup]:
+    words = dict.fromkeys(each.no_slope for each in results.contractions if each.no_slope)
     remarks = [f"{word.replace('_', ' ').capitalize()}: {NO_SLOPE[word]}." for word in words]
-    remarks += ["* The velocity is doubted, as said above."] * any(map(lasting_doubts, contractions))
+    remarks += ["* The velocity is doubted, as said above."] * bool(
+        results.lasting_doubts(*results.contractions)
+    )
     if remarks:
         yield tag("p", " ".join(remarks), class_="remark")
 

@@ -28,12 +28,11 @@ def render(analysis: FileAnalysis, results: FileResults) -> str:
     name, recording = analysis.path.name, analysis.recording
     visit = visit_of(recording.path) if recording else None
     span = (results.first_s or 0.0, max(results.last_s, (results.first_s or 0.0) + 1))
-    notices = dict.fromkeys(note.text for note in results.notes if note.event == "notice")
     events = [event for event in results.stored_events if event.event in LISTED]
     events += [note for note in results.notes if note.event != "notice"]
     body = [
         _header(name, results, recording, visit),
-        *(tag("p", text, class_="warning") for text in notices),
+        *(tag("p", text, class_="warning") for text in results.warnings),
         *(tag("p", text, class_="review") for text in results.review_remarks),
         *trial.section(results, span),
         *(muscle.section(grid, span) for grid in results.grids.values()),

@@ -8,8 +8,9 @@ import numpy as np
 from streamer.offline.plot import Curve
 from streamer.offline.report import figures
 from streamer.offline.report.markup import Markup, figure, join, number, table, tag, tile
-from streamer.offline.results import FileResults, Interval
+from streamer.offline.results import FileResults
 from streamer.offline.results.grid import cued_spans
+from streamer.spans import Interval
 from streamer.trials.context import BREAK_S
 from streamer.trials.force import SHARE
 from streamer.trials.record import StoredStep
@@ -64,7 +65,7 @@ def _band(step: StoredStep) -> Iterator[Curve]:
     protocol = step.start.protocol
     if not step.start.task or _is_maximal(step) or protocol.feedback != "force":
         return
-    spans = cued_spans(step)
+    spans = [span.whole for span in cued_spans(step)]
     t_s = np.array([(start_s, end_s, end_s) for start_s, end_s in spans]).ravel()
     for side in (-1, 1) if spans else ():
         level = protocol.target_pct + side * protocol.tolerance_pct

@@ -8,9 +8,10 @@ from streamer.messages.intervals import rounded_up
 from streamer.offline.plot import COLOURS, Curve, line_plot
 from streamer.offline.report.figures import INK, WIDTH, thinned
 from streamer.offline.report.markup import Markup, figure, number, table, tag, tile
-from streamer.offline.results import GridResults, Interval
-from streamer.offline.results.courses import ALWAYS, HOLE_S, Array
+from streamer.offline.results import GridResults
 from streamer.offline.results.units import UnitCourse, UnitResult, pooled_figures
+from streamer.spans import Interval
+from streamer.spans.courses import ALWAYS, HOLE_S, Array
 
 UNIT_COLOURS = (*COLOURS[:6], "#7a4fb0", "#8a5a00")
 MOST_TICKS = 20_000

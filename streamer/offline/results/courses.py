@@ -1,75 +1,37 @@
-"""One grid's estimates against time, as arrays."""
+"""The estimates and the force of a whole file."""
 
 import math
 from array import array
 from bisect import bisect_left, bisect_right
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from operator import attrgetter
-from typing import NamedTuple, TypeAlias
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-from streamer.analysis.fatigue.fit import LEAST_VALID
+from devices.stream import Block, Item, StreamInfo
+from streamer.analysis.fatigue.plateau import usable_force
 from streamer.analysis.grids.grid import Grid
 from streamer.messages import Estimate
+from streamer.spans import ALWAYS, Course, Courses, Interval, Span
+from streamer.spans.courses import TICKS_PER_S, Array, Ticker
+from streamer.spans.measures import ESTIMATED
+from streamer.trials import ForceSettings
+from streamer.trials.force import PEAK_TICKS, SHARE, ForceMeter
+from streamer.trials.record import StoredStep
 
-Array: TypeAlias = NDArray[np.float64]
-Interval: TypeAlias = tuple[float, float]
-"""From and to, in signal time."""
-
-ALWAYS = (-math.inf, math.inf)
-MEASURES = ("cv_m_s", "mnf_hz", "mdf_hz", "rms_uv", "arv_uv", "cv_spread_m_s", "iz_row", "angle_deg")
-CLOSEST_S = 0.02
-"""Rows are no closer than this, which keeps every estimate at the usual hop and bounds memory at others."""
-HOLE_S = 1.5
-_measures = attrgetter(*MEASURES)
+LEAST_REST_S = 0.5
+_measures = attrgetter(*ESTIMATED)
 
 
-class TimeCourse(NamedTuple):
-    t_s: Array
-    values: Array
-
-    def median(self) -> float | None:
-        """None unless the value was known for a fair part of the time."""
-        known = self.values[np.isfinite(self.values)]
-        return float(np.median(known)) if len(known) > LEAST_VALID * len(self.values) else None
-
-
-class TimeCourses:
-    """Named columns against time. NaN stands for a missing value, and marks each hole in time."""
-
-    def __init__(self, names: Sequence[str]) -> None:
-        self._times = array("d")
-        self._names = list(names)
-        self._values = array("d")
-        """Row after row."""
-
-    def add(self, t_s: float, values: Sequence[float | None]) -> None:
-        if self._times and t_s - self._times[-1] < CLOSEST_S:
-            return
-        if self._times and t_s - self._times[-1] > HOLE_S:
-            self._append(self._times[-1] + CLOSEST_S, [None] * len(values))
-        self._append(t_s, values)
-
-    def _append(self, t_s: float, values: Sequence[float | None]) -> None:
-        self._times.append(t_s)
-        assert len(values) == len(self._names)
-        self._values.fromlist([math.nan if value is None else value for value in values])
-
-    def get(self, name: str, span: Interval = ALWAYS) -> TimeCourse:
-        first, end = bisect_left(self._times, span[0]), bisect_right(self._times, span[1])
-        width = len(self._names)
-        values = self._values[first * width + self._names.index(name) : end * width : width]
-        return TimeCourse(np.array(self._times[first:end]), np.array(values))
-
-
-class GridCourses(TimeCourses):
-    """`MEASURES`, and each column's zone as `iz_0` and so on, by each estimate's `t_s` as in the CSV."""
+class GridCourses(Courses):
+    """The measures, and each column's zone as `iz_0` and so on, by each estimate's `t_s` as in the CSV."""
 
     def __init__(self, grid: Grid) -> None:
-        super().__init__([*MEASURES, *(f"iz_{column}" for column in range(grid.n_columns))])
+        super().__init__([*ESTIMATED, *(f"iz_{column}" for column in range(grid.n_columns))])
         self._reasons: defaultdict[str | None, array[float]] = defaultdict(_no_times)
         self._doubts: defaultdict[str | None, array[float]] = defaultdict(_no_times)
 
@@ -100,3 +62,86 @@ def _no_times() -> "array[float]":
 
 def _count(times: Mapping[str | None, Sequence[float]], span: Interval) -> Counter[str | None]:
     return +Counter({word: bisect_right(t, span[1]) - bisect_left(t, span[0]) for word, t in times.items()})
+
+
+@dataclass(frozen=True)
+class ForceCourse:
+    """The mean of each 32nd of a second, in `unit`."""
+
+    t_s: Array
+    values: Array
+    unit: str
+    zero: Literal["stated", "rest"] | None
+    """Whether the trial or the configuration gave the zero, or the file's own rest did, or nothing."""
+    mvc: float | None
+    zero_reading: float = 0.0
+    scale: float = 1.0
+    """The values are the readings, less `zero_reading`, times this."""
+
+    def get(self, span: Interval = ALWAYS) -> Course:
+        return Course(self.t_s, self.values).within(span)
+
+    def during(self, span: Span) -> Course:
+        """Counted from the zero that was known at the time, if one was. A sensor drifts."""
+        t_s, values = self.get((min(span.whole[0], span.fitted[0]), max(span.whole[1], span.fitted[1])))
+        offset = 0.0 if span.force_zero is None else span.force_zero - self.zero_reading
+        return Course(t_s, values - offset * self.scale)
+
+    def peak(self, span: Span) -> float | None:
+        """The highest mean over 250 ms, as in a trial."""
+        values = self.during(span).within(span.whole).values
+        if len(values) < PEAK_TICKS:
+            return None
+        means = np.convolve(values, np.full(PEAK_TICKS, 1 / PEAK_TICKS), "valid")
+        return float(np.nanmax(means)) if np.isfinite(means).any() else None
+
+    def as_share(self) -> "ForceCourse":
+        """In % MVC, if the MVC is known."""
+        if not self.mvc or not self.zero:
+            return self
+        return replace(self, values=100 * self.values / self.mvc, unit=SHARE, mvc=100.0)
+
+    def zeroed_at_rest(self, contractions: Sequence[Interval]) -> "ForceCourse":
+        """If no zero is stated, take the reading outside the contractions for it, and a pull as positive."""
+        if self.zero:
+            return self
+        at_work = np.zeros(len(self.t_s), bool)
+        for start_s, end_s in contractions:
+            at_work |= (self.t_s >= start_s) & (self.t_s <= end_s)
+        resting = self.values[~at_work & np.isfinite(self.values)]
+        if len(resting) < LEAST_REST_S * TICKS_PER_S:
+            return self
+        rest = float(np.median(resting))
+        values = self.values - rest
+        if usable_force(values[at_work]) is None:
+            return self
+        sign = math.copysign(1, np.nanmedian(values[at_work]))
+        return replace(
+            self, values=values * sign, zero="rest", zero_reading=rest / self.scale, scale=self.scale * sign
+        )
+
+
+class ForceReader:
+    """Collects the force channel from the items that pass through `watch`."""
+
+    def __init__(self, info: StreamInfo, settings: ForceSettings) -> None:
+        self._meter = ForceMeter(info, settings)
+        self._ticker = Ticker(info.rate_hz, self._meter.channel)
+        self._readings = Courses(["reading"])
+
+    def watch(self, items: Iterable[Item]) -> Iterator[Item]:
+        for item in items:
+            if isinstance(item, Block) and self._meter.channel:
+                for t_s, reading in self._ticker.feed(item):
+                    self._readings.add(t_s, [reading])
+            yield item
+
+    def course(self, steps: Sequence[StoredStep]) -> ForceCourse | None:
+        t_s, readings = self._readings.get("reading")
+        if not np.isfinite(readings).any():
+            return None
+        steps = [step for step in steps if step.force.channel == self._meter.channel]
+        known = steps[-1].force if steps else self._meter
+        zero, scale = known.zero or 0, known.scale
+        source: Literal["stated"] | None = None if known.zero is None else "stated"
+        return ForceCourse(t_s, (readings - zero) * scale, known.unit, source, known.mvc, zero, scale)

@@ -2,17 +2,15 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
-from pydantic import ValidationError
-
 from devices.stream import Block, Item, StreamInfo
 from streamer.analysis.grids.grid import Grid
 from streamer.messages import Event, Message, Status
 from streamer.offline.analysis import FileAnalysis
-from streamer.offline.results.force import ForceCourse, ForceReader
+from streamer.offline.results.courses import ForceCourse, ForceReader
 from streamer.offline.results.grid import GridResults
 from streamer.recording.choices import Choices
 from streamer.trials import ForceSettings
-from streamer.trials.record import StepStart, StoredStep
+from streamer.trials.record import stored_steps
 
 
 class FileResults:
@@ -62,9 +60,11 @@ class FileResults:
         """Fit the chosen spans, in place of any earlier ones. Other channels need a new analysis."""
         self.choices = choices
         for grid in self.grids.values():
-            grid.finish(self.force, self.steps)
-            for span in choices.spans_of(grid.grid):
-                grid.choose(span)
+            grid.finish(self.force, self.steps, choices.spans_of(grid.grid))
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(dict.fromkeys(note.text for note in self.notes if note.event == "notice"))
 
     @property
     def review_changes(self) -> list[str]:
@@ -90,16 +90,3 @@ def file_results(
             also(message)
     results.finish(analysis.choices)
     return results
-
-
-def stored_steps(events: Iterable[Event]) -> list[StoredStep]:
-    steps: list[StoredStep] = []
-    for event in events:
-        try:
-            if event.event == "trial_start":
-                steps.append(StoredStep(start=StepStart.model_validate(event.data)))
-            elif steps:
-                steps[-1].see(event)
-        except ValidationError:
-            continue
-    return steps

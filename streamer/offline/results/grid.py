@@ -1,39 +1,20 @@
 """The results of one grid: its estimates, its contractions and runs, and its quality."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import groupby
+from typing import Any
 
-from streamer.analysis.fatigue.run import FEWEST_EFFORTS
 from streamer.analysis.grids.grid import Grid
-from streamer.analysis.signal.timing import BLOCK_S
-from streamer.messages import BadChannel, Estimate, Event, Fatigue, Message, Quality
-from streamer.messages.base import Record
-from streamer.offline.results.courses import GridCourses, Interval
-from streamer.offline.results.force import ForceCourse
-from streamer.offline.results.spans import SpanResult, fit_run, fit_span
+from streamer.messages import BadChannel, Estimate, Event, Message, Quality
+from streamer.offline.results.courses import ForceCourse, GridCourses
 from streamer.offline.results.units import UnitCourses
+from streamer.spans import Interval, Span, Summary, resolve, summarise, summarise_run
+from streamer.spans.span import CHOSEN, FEWEST_EFFORTS
 from streamer.trials.record import StoredStep
 
 LASTING = 0.1
 """The share of the time for which a problem or a doubt must have been there to stand out."""
-SHORT_EFFORT_S = 10.0
-"""The line across efforts that are shorter than this says more than the line through any of them."""
-
-
-class _Ended(Record):
-    """What a `contraction_end` event says."""
-
-    onset_s: float
-    recognised_s: float
-    end_s: float
-    line: Fatigue | None
-    fatigue_reason: str | None = None
-    series_start_s: float | None = None
-    series_slope_m_s_per_s: float | None = None
-    series_ci95_m_s_per_s: float | None = None
-    series_initial_cv_m_s: float | None = None
 
 
 class GridResults:
@@ -44,12 +25,14 @@ class GridResults:
         self.courses = GridCourses(grid)
         self.units = UnitCourses()
         self.force: ForceCourse | None = None
-        self.contractions: list[SpanResult] = []
-        self.runs: list[SpanResult] = []
+        self.contractions: list[Summary] = []
+        self.runs: list[Summary] = []
         """Of three or more like contractions."""
         self.mains_hz: int | None = None
-        self._ended: list[_Ended] = []
-        self._recognised_s = 0.0
+        self._found: list[Span] = []
+        """As the analysis labelled them."""
+        self._recognised_s: dict[float, float] = {}
+        """When each onset was recognised. The estimates before that are refused as a matter of course."""
         self._reports = 0
         self._bad: Counter[tuple[int, int, int, str]] = Counter()
         self._advised: Counter[str] = Counter()
@@ -66,61 +49,116 @@ class GridResults:
             self._advice.update((advice.problem, advice.text) for advice in message.advice)
             self.mains_hz = message.mains_hz or self.mains_hz
         elif isinstance(message, Event) and message.event == "contraction_start":
-            self._recognised_s = message.t_s
+            data: dict[str, Any] = message.data
+            self._recognised_s[data.get("onset_s", message.t_s)] = message.t_s
         elif isinstance(message, Event) and message.event == "contraction_end":
-            line = message.data if "slope_m_s_per_s" in message.data else None
-            times = {"recognised_s": self._recognised_s, "end_s": message.t_s}
-            self._ended.append(_Ended.model_validate({**message.data, **times, "line": line}))
+            self._found.append(self._span_of(message))
+
+    def _span_of(self, end: Event) -> Span:
+        data: dict[str, Any] = end.data
+        name, whole = f"contraction {len(self._found) + 1}", (data["onset_s"], data.get("end_s", end.t_s))
+        return Span(
+            name,
+            "contraction",
+            whole,
+            fitted=(data["start_s"], data["start_s"] + data["duration_s"]) if "start_s" in data else whole,
+            rule=data.get("span_rule", "whole"),
+            no_slope=data.get("fatigue_reason"),
+            parent=data.get("step_id"),
+            label=data.get("label"),
+            effort=data.get("effort"),
+            run=self._found[-1].run if self._found and data.get("series_efforts", 1) > 1 else name,
+            force_zero=data.get("force_zero"),
+        )
 
     @property
     def found_spans(self) -> list[Interval]:
         """Of the contractions that the EMG shows."""
-        return [(ended.onset_s, ended.end_s) for ended in self._ended]
+        return [span.whole for span in self._found]
 
-    def finish(self, force: ForceCourse | None = None, steps: Sequence[StoredStep] = ()) -> None:
-        """The efforts that a trial asked for take the place of the contractions that they overlap."""
+    def finish(
+        self,
+        force: ForceCourse | None = None,
+        steps: Sequence[StoredStep] = (),
+        chosen: Sequence[Interval] = (),
+    ) -> None:
+        """It may be called again, with other steps and choices."""
         self.force = force
-        self.contractions = [self._as_published(ended) for ended in self._ended]
-        self.runs = list(self._published_runs())
-        for step in steps:
-            efforts = [self._as_cued(span) for span in cued_spans(step)]
-            for effort in efforts:
-                self._replace(effort)
-            if step.end.start_s is not None and step.end.held_s is not None:
-                efforts = [each for each in efforts if each.span[0] < step.end.start_s + step.end.held_s]
-            if len(efforts) >= FEWEST_EFFORTS:
-                self.runs.append(fit_run(self.courses, efforts))
+        self.contractions = [
+            summarise(self.courses, span, force.during(span) if force and force.zero else None)
+            for span in resolve(self.automatic_spans(steps), chosen)
+        ]
+        runs: defaultdict[str, list[Summary]] = defaultdict(list)
+        for each in self.contractions:
+            if each.span.run and not each.span.discarded:
+                runs[each.span.run].append(each)
+        self.runs = [summarise_run(efforts) for efforts in runs.values() if len(efforts) >= FEWEST_EFFORTS]
 
-    def choose(self, span: Interval) -> SpanResult:
-        """Fit a span in place of the contractions that it overlaps. `finish` undoes every choice."""
-        replaced = [each for each in self.contractions if _overlap(each.span, span)]
-        spans = [span, *(each.span for each in replaced)]
-        whole = min(start_s for start_s, _ in spans), max(end_s for _, end_s in spans)
-        chosen = fit_span(self.courses, self.force, span, "chosen", whole)
-        if replaced and replaced[0].span == whole:  # It is the same contraction, with the same valid share.
-            chosen = replace(chosen, reasons=replaced[0].reasons)
-        self._replace(chosen)
-        return chosen
+    def automatic_spans(self, steps: Sequence[StoredStep]) -> list[Span]:
+        """The contractions that were found and the efforts that were cued, which may overlap."""
+        seen = {(span.parent, span.effort): span for span in self._found}
+        cued = [
+            _as_seen(span, seen.get((span.parent, span.effort)))
+            for step in steps
+            for span in cued_spans(step)
+        ]
+        discarded = {(step.start.step_id, e.effort) for step in steps for e in step.efforts if e.discarded}
+        whole_steps = {step.start.step_id for step in steps if step.discarded}
+        found = resolve([*self._found, *cued])
+        sizes = Counter(span.run for span in found)
+        return [
+            replace(
+                span,
+                discarded=span.parent in whole_steps or (span.parent, span.effort) in discarded,
+                run=span.run if sizes[span.run] >= FEWEST_EFFORTS else None,
+            )
+            for span in found
+        ]
 
     @property
-    def main(self) -> SpanResult | None:
-        """What the file is about: a chosen span, or else a trial's task, or else the longest line."""
+    def main(self) -> Summary | None:
+        """What the file is about: a choice with a line, or else a task, or else the longest line."""
 
-        def rank(result: SpanResult) -> tuple[bool, bool, bool, float]:
-            rules = {effort.rule for effort in result.efforts or [result]}
-            return "chosen" in rules, "task" in rules, bool(result.velocity), result.fitted_s
+        def rank(result: Summary) -> tuple[bool, bool, bool, float]:
+            spans = [effort.span for effort in result.efforts or [result]]
+            is_chosen, has_line = self.is_chosen(result), bool(result.velocity)
+            is_task = any(span.is_cued or span.rule == "task" for span in spans)
+            return is_chosen and has_line, is_task, has_line, result.span.fitted_s
 
         runs = [
             run
             for run in self.runs
-            if all(each.fitted_s < SHORT_EFFORT_S or each.rule == "task" for each in run.efforts)
+            if run.span.id.startswith(CHOSEN) or all(each.span.yields_to_run for each in run.efforts)
         ]
-        return max([*self.contractions, *runs], key=rank, default=None)
+        return max([*(c for c in self.contractions if not c.span.discarded), *runs], key=rank, default=None)
 
-    def run_of(self, contraction: SpanResult) -> SpanResult | None:
-        return next((run for run in self.runs if any(each is contraction for each in run.efforts)), None)
+    def is_chosen(self, result: Summary) -> bool:
+        """Whether it, or an effort of it, was set in review."""
+        rules = {each.span.rule for each in result.efforts or [result]}
+        return CHOSEN in rules or result.span.id.startswith(CHOSEN)
 
-    def zone_mm(self, result: SpanResult) -> float | None:
+    def run_of(self, contraction: Summary) -> Summary | None:
+        span = contraction.span
+        return next((run for run in self.runs if run.span.id == span.run and not span.discarded), None)
+
+    def reasons_in(self, result: Summary) -> Counter[str | None]:
+        """How often each was given in the whole of it. None counts the valid estimates."""
+        wholes = (each.span.whole for each in result.efforts or [result])
+        counts = (self.courses.reasons((self._recognised_s.get(a, a), b)) for a, b in wholes)
+        return sum(counts, Counter())
+
+    def valid_share(self, result: Summary) -> float:
+        reasons = self.reasons_in(result)
+        return reasons[None] / max(1, reasons.total())
+
+    def lasting_doubts(self, *results: Summary) -> list[str]:
+        shares = (self.courses.doubts(result.fitted) for result in results)
+        return list(dict.fromkeys(word for each in shares for word in each if each[word] >= LASTING))
+
+    def peak_force(self, contraction: Summary) -> float | None:
+        return self.force.peak(contraction.span) if self.force and self.force.zero else None
+
+    def zone_mm(self, result: Summary) -> float | None:
         """The innervation zone's distance from the first row."""
         row = result.medians["iz_row"]
         return None if row is None else (row - 1) * self.grid.ied_mm
@@ -128,7 +166,7 @@ class GridResults:
     @property
     def reasons(self) -> Counter[str | None]:
         """Those given during contractions."""
-        return sum((contraction.reasons for contraction in self.contractions), Counter())
+        return sum(map(self.reasons_in, self.contractions), Counter())
 
     def bad_channels(self) -> list[tuple[BadChannel, float]]:
         """Each with the share of the time for which it was left out, worst first."""
@@ -140,67 +178,23 @@ class GridResults:
     def advice(self) -> list[tuple[str, float]]:
         return [(self._advice[problem], n / self._reports) for problem, n in self._advised.most_common()]
 
-    def _as_published(self, ended: _Ended) -> SpanResult:
-        whole, line = (ended.onset_s, ended.end_s), ended.line
-        if line:
-            result = self._with_line(line, whole)
-        else:
-            result = fit_span(self.courses, self.force, whole, "whole")
-            result = replace(result, trends={}, no_slope=ended.fatigue_reason, force_cov_pct=None)
-        return replace(result, reasons=self.courses.reasons((ended.recognised_s, ended.end_s)))
 
-    def _with_line(self, line: Fatigue, whole: Interval) -> SpanResult:
-        """The published line rests on blocks, so it may differ from `fit_span`'s in the last digit."""
-        fitted = line.start_s, line.start_s + line.duration_s
-        result = fit_span(self.courses, self.force, fitted, line.span_rule, whole)
-        if own := result.velocity:
-            own = own._replace(
-                initial=line.initial_cv_m_s, slope=line.slope_m_s_per_s, ci95=line.ci95_m_s_per_s
-            )
-            if line.change_pct is not None:
-                own = own._replace(last=own.first * (1 + line.change_pct / 100))
-            return replace(result, trends={**result.trends, "cv_m_s": own})
-        return result
-
-    def _published_runs(self) -> Iterator[SpanResult]:
-        both = zip(self._ended, self.contractions, strict=True)
-        for _, group in groupby(both, key=lambda pair: pair[0].series_start_s):
-            ended, efforts = zip(*group, strict=True)
-            last = ended[-1]
-            if last.series_slope_m_s_per_s is None:
-                continue
-            run = fit_run(self.courses, efforts)
-            if own := run.velocity:
-                own = own._replace(
-                    initial=last.series_initial_cv_m_s,
-                    slope=last.series_slope_m_s_per_s,
-                    ci95=last.series_ci95_m_s_per_s,
-                )
-                run = replace(run, trends={**run.trends, "cv_m_s": own})
-            yield run
-
-    def _as_cued(self, span: Interval) -> SpanResult:
-        """The published line knows when the rise was over, but may end before or after the task does."""
-        line = next((each.line for each in self._ended if _overlap((each.onset_s, each.end_s), span)), None)
-        is_later = line and line.span_rule == "task" and span[0] + BLOCK_S < line.start_s < sum(span) / 2
-        start_s = line.start_s if line and is_later else span[0]
-        return fit_span(self.courses, self.force, (start_s, span[1]), "task", span)
-
-    def _replace(self, result: SpanResult) -> None:
-        kept = [each for each in self.contractions if not _overlap(each.span, result.span)]
-        self.contractions = sorted([*kept, result], key=lambda each: each.span)
-        self.runs = [run for run in self.runs if not _overlap(run.span, result.span)]
-
-
-def cued_spans(step: StoredStep) -> list[Interval]:
+def cued_spans(step: StoredStep) -> Iterator[Span]:
     """The efforts of a fatiguing task. The first recordings stored only the whole task's start and length."""
-    if not step.start.task:
-        return []
-    spans = [(effort.start_s, effort.end_s) for effort in step.efforts]
-    if not spans and step.end.start_s is not None and step.end.held_s is not None:
-        spans = [(step.end.start_s, step.end.start_s + step.end.held_s)]
-    return [(start_s, end_s) for start_s, end_s in spans if end_s > start_s]
+    start, end = step.start, step.end
+    efforts = {effort.effort: (effort.start_s, effort.end_s) for effort in step.efforts}
+    task = None if end.start_s is None or end.held_s is None else (end.start_s, end.start_s + end.held_s)
+    for number, whole in (efforts or ({1: task} if task else {})).items() if start.task else ():
+        if whole[1] > whole[0]:
+            span = Span(f"{start.step_id}/{number}", "effort", whole, whole, "task", effort=number)
+            run = None if task and whole[0] >= task[1] else start.step_id
+            yield replace(span, parent=start.step_id, label=start.label, run=run, force_zero=start.force.zero)
 
 
-def _overlap(one: Interval, other: Interval) -> bool:
-    return one[0] < other[1] and other[0] < one[1]
+def _as_seen(cued: Span, seen: Span | None) -> Span:
+    """The analysis knows when the rise was over. The step knows best when the effort ended."""
+    if seen is None:
+        return cued
+    fitted = max(seen.fitted[0], cued.whole[0]), min(seen.fitted[1], cued.whole[1])
+    is_usable = seen.rule == "task" and fitted[1] > fitted[0]
+    return replace(cued, fitted=fitted if is_usable else cued.fitted, force_zero=seen.force_zero)

@@ -10,7 +10,7 @@ from streamer.analysis.units.settings import RECENT_S
 from streamer.analysis.units.slope import UnitSlope
 from streamer.messages import Event, Message, MotorUnit, UnitFatigue, UnitPotential, Units
 from streamer.messages.units import UnitState
-from streamer.offline.results.courses import ALWAYS, Interval
+from streamer.spans import ALWAYS, Interval
 
 RATE_EVERY_S = 0.25
 

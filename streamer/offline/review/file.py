@@ -15,10 +15,11 @@ from devices.stream import Block, Item
 from streamer.analysis.grids.grid import Grid
 from streamer.config import Config
 from streamer.offline.analysis import FileAnalysis
-from streamer.offline.results import FileResults, Interval, file_results
+from streamer.offline.results import FileResults, file_results
 from streamer.offline.review.samples import PAGE_SAMPLES, CopiedSamples, RecordedSamples
 from streamer.offline.review.traces import LEAD_IN_S, VIEWS, Envelope, View, display_band, envelopes, in_pages
 from streamer.recording.choices import Choices, ChoicesFile, ChosenSpan, ReviewNote
+from streamer.spans import Interval
 
 LONGEST_READ_S = 30.0
 """A longer stretch is drawn from the outline."""
@@ -146,7 +147,7 @@ class ReviewedFile:
         def is_touched(chosen: ChosenSpan) -> bool:
             own = chosen.from_s, chosen.to_s
             contractions = results.grids[chosen.grid].contractions
-            from_s, to_s = next((each.span for each in contractions if each.fitted == own), own)
+            from_s, to_s = next((each.span.whole for each in contractions if each.fitted == own), own)
             return from_s < span[1] and span[0] < to_s
 
         names = {self.grid(name).name for name in grid_names}

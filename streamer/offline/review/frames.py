@@ -7,19 +7,12 @@ import numpy as np
 from streamer.analysis.quality.problems import ELECTRODE_ADVICE
 from streamer.messages.doubts import describe_doubt
 from streamer.offline.report.page import LISTED
-from streamer.offline.results import (
-    LASTING,
-    NO_SLOPE,
-    FileResults,
-    GridResults,
-    SpanResult,
-    TimeCourse,
-    lasting_doubts,
-)
+from streamer.offline.results import LASTING, FileResults, GridResults
 from streamer.offline.results.units import UnitCourses, UnitResult
 from streamer.offline.review.file import LONGEST_READ_S, ReviewedFile
+from streamer.spans import MEASURES, NO_SLOPE, Course, Summary
+from streamer.spans.measures import ESTIMATED
 
-PLOTTED = ("cv_m_s", "mnf_hz", "mdf_hz", "rms_uv", "arv_uv", "iz_row")
 MOST_POINTS = 40_000
 """That is every estimate of 20 min. Of a longer file, only some are drawn; all are fitted."""
 MOST_EVENTS = 2000
@@ -38,6 +31,7 @@ def file_state(file: ReviewedFile) -> dict[str, Any]:
             "to_s": samples.end / rate_hz,
             "rate_hz": rate_hz,
             "outlined": is_short or len(file.outlines) == len(grids),
+            "measures": {name: MEASURES[name]._asdict() for name in ESTIMATED},
             "spatial_filter": analysis.config.estimator.spatial_filter,
             "grids": [
                 {"name": g.name, "ied_mm": g.ied_mm, "columns": g.columns, "differential": g.differential}
@@ -50,7 +44,7 @@ def file_state(file: ReviewedFile) -> dict[str, Any]:
             "analysis": file.analyses,
         }
         if file.results:
-            state["results"] = {name: _grid_state(grid) for name, grid in file.results.grids.items()}
+            state["results"] = {name: grid_state(grid) for name, grid in file.results.grids.items()}
             state["unused_spans"] = sorted({span.grid for span in file.choices.spans} - {*file.results.grids})
         return state
 
@@ -63,7 +57,7 @@ def grid_courses(results: FileResults, name: str) -> dict[str, Any]:
     return {
         "t_s": _numbers(t_s),
         "doubted": courses.doubted(t_s).astype(int).tolist(),
-        "measures": {measure: _numbers(_thinned(courses.get(measure)).values) for measure in PLOTTED},
+        "measures": {measure: _numbers(_thinned(courses.get(measure)).values) for measure in ESTIMATED},
         "force": force
         and {"unit": force.unit}
         | {key: _numbers(values) for key, values in _thinned(force.get())._asdict().items()},
@@ -101,7 +95,7 @@ def _unit_state(unit: UnitResult) -> dict[str, Any]:
     }
 
 
-def _grid_state(grid: GridResults) -> dict[str, Any]:
+def grid_state(grid: GridResults) -> dict[str, Any]:
     main, spans = grid.main, [*grid.contractions, *grid.runs]
     worst_first = grid.bad_channels()
     return {
@@ -114,12 +108,12 @@ def _grid_state(grid: GridResults) -> dict[str, Any]:
     }
 
 
-def _span_state(grid: GridResults, result: SpanResult) -> dict[str, Any]:
-    refusals = [reason for reason, _ in result.reasons.most_common() if reason]
+def _span_state(grid: GridResults, result: Summary) -> dict[str, Any]:
+    refusals = [reason for reason, _ in grid.reasons_in(result).most_common() if reason]
     return {
-        "span": result.span,
+        "span": result.span.whole,
         "fitted": result.fitted,
-        "rule": result.rule,
+        "rule": result.span.rule,
         "efforts": len(result.efforts),
         "trends": {
             name: {
@@ -132,17 +126,17 @@ def _span_state(grid: GridResults, result: SpanResult) -> dict[str, Any]:
         },
         "no_slope": NO_SLOPE.get(result.no_slope or ""),
         "refusal": refusals[0] if refusals else None,
-        "valid_share": result.valid_share,
+        "valid_share": grid.valid_share(result),
         "cv_m_s": result.medians["cv_m_s"],
         "iz_mm": grid.zone_mm(result),
         "units": [_unit_state(unit) for unit in grid.units.within(result.fitted)],
-        "doubts": [describe_doubt(word)._asdict() for word in lasting_doubts(result)],
+        "doubts": [describe_doubt(word)._asdict() for word in grid.lasting_doubts(result)],
     }
 
 
-def _thinned(course: TimeCourse) -> TimeCourse:
+def _thinned(course: Course) -> Course:
     step = 1 + len(course.t_s) // MOST_POINTS
-    return TimeCourse(course.t_s[::step], course.values[::step])
+    return Course(course.t_s[::step], course.values[::step])
 
 
 def _numbers(values: np.ndarray) -> list[float | None]:

@@ -15,11 +15,11 @@ from streamer.offline.plot import Curve, line_plot
 from streamer.offline.report.figures import BLUE, INK, YELLOW
 from streamer.offline.report.markup import Markup, figure, join, number, table, tag
 from streamer.offline.report.page import HEAD
-from streamer.offline.results import NO_SLOPE
-from streamer.offline.results.courses import Array
 from streamer.offline.study.files import natural_order
 from streamer.offline.study.outcome import FileOutcome
 from streamer.offline.study.visits import StudyTrial, VisitComparison, compare_visits, trials_of
+from streamer.spans import NO_SLOPE
+from streamer.spans.courses import Array
 
 MARK = "<!doctype html>\n<!-- hdemg-streamer study -->\n"
 """How the page begins. No other file is ever replaced by it."""

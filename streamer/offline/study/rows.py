@@ -4,49 +4,67 @@ from collections.abc import Iterator
 from typing import TypeAlias
 
 from streamer.offline.analysis import FileAnalysis
-from streamer.offline.results import LASTING, FileResults, GridResults, SpanResult, figures_of
-from streamer.offline.results.file import stored_steps
-from streamer.offline.results.units import unit_figures
+from streamer.offline.results import LASTING, FileResults, GridResults
+from streamer.offline.results.units import pooled_figures, unit_figures
 from streamer.recording.visit_files import visit_of
+from streamer.spans import MEASURES, Measure, Summary, Trend
 from streamer.trials.record import StoredStep
 from streamer.trials.visit import Visit
 
 Cell: TypeAlias = float | str | None
 Row: TypeAlias = dict[str, Cell]
 
-_ACROSS = {"mnf": "_hz", "mdf": "_hz", "rms": "_uv", "arv": "_uv", "force": ""}
+
+def _line_cells(measure: Measure, line: Trend | None, across: Trend | None) -> Row:
+    """Velocity's columns go without its name, as in `slope_m_s_per_s`."""
+    stem, unit = "" if measure.name == "cv_m_s" else f"{measure.stem}_", measure.suffix
+    cells = Row()
+    for prefix, trend in (("", line), ("series_", across)):
+        cells |= {
+            f"{prefix}initial_{measure.name}": trend.initial if trend else None,
+            f"{prefix}{stem}slope{unit}_per_s": trend.slope if trend else None,
+            f"{prefix}{stem}slope_pct_per_s": trend.slope_pct if trend else None,
+        }
+    return cells | {
+        f"{stem}ci95{unit}_per_s": line.ci95 if line else None,
+        f"{stem}change_pct": line.change_pct if line else None,
+    }
 
 
-def _measure_columns(name: str, unit: str) -> tuple[str, ...]:
-    slopes = (f"{name}_slope{unit}_per_s", f"{name}_ci95{unit}_per_s", f"{name}_slope_pct_per_s")
-    return (name + unit, f"initial_{name}{unit}", *slopes, f"{name}_change_pct")
-
-
-def _series_columns(name: str, unit: str) -> tuple[str, str, str]:
-    return (
-        f"series_initial_{name}{unit}",
-        f"series_{name}_slope{unit}_per_s",
-        f"series_{name}_slope_pct_per_s",
-    )
-
-
-COLUMNS = (
+_FIRST = (("mnf", "_hz"), ("mdf", "_hz"), ("rms", "_uv"), ("arv", "_uv"), ("force", ""))
+_OF_EACH = (
+    "{0}{1}",
+    "initial_{0}{1}",
+    "{0}_slope{1}_per_s",
+    "{0}_ci95{1}_per_s",
+    "{0}_slope_pct_per_s",
+    "{0}_change_pct",
+)
+_OF_A_RUN = ("series_initial_{0}{1}", "series_{0}_slope{1}_per_s", "series_{0}_slope_pct_per_s")
+_RELEASED = (
     *("file", "participant", "visit", "trial", "grid", "start_s", "duration_s", "initial_cv_m_s"),
     *("slope_m_s_per_s", "ci95_m_s_per_s", "valid_share", "doubts", "error"),
     *("contraction", "main", "recorded", "step", "task", "target_pct", "mvc", "mvc_unit"),
     *("time_to_failure_s", "held_s", "ended_by", "efforts_done", "mvc_after", "mvc_after_pct"),
     *("fit_start_s", "fit_duration_s", "span_rule", "no_slope"),
     *("cv_m_s", "slope_pct_per_s", "change_pct", "cv_spread_m_s"),
-    *(column for name, unit in _ACROSS.items() for column in _measure_columns(name, unit)),
+    *(column.format(*measure) for measure in _FIRST for column in _OF_EACH),
     *("peak_force", "force_cov_pct", "force_unit", "iz_row", "iz_mm", "angle_deg"),
     *("series_efforts", "series_initial_cv_m_s", "series_slope_m_s_per_s", "series_ci95_m_s_per_s"),
     "series_slope_pct_per_s",
-    *(column for name, unit in _ACROSS.items() for column in _series_columns(name, unit)),
+    *(column.format(*measure) for measure in _FIRST for column in _OF_A_RUN),
     *("units", "units_with_slope", "unit_rate_hz", "unit_cv_m_s"),
     *("unit_slope_m_s_per_s", "unit_slope_pct_per_s"),
     *("bad_electrodes", "bad_channels", "advice", "lost_s", "warnings", "review", "notes"),
+    *("step_id", "label", "effort", "discarded"),
 )
 """Scripts may count the columns: add only at the end."""
+_OF_MEASURES = (
+    column
+    for measure in MEASURES.values()
+    for column in (measure.name, *(_line_cells(measure, None, None) if measure.fitted else ()))
+)
+COLUMNS = tuple(dict.fromkeys((*_RELEASED, *_OF_MEASURES)))
 UNIT_COLUMNS = (
     *("file", "participant", "visit", "trial", "grid", "contraction", "main", "unit", "tracked_s"),
     *("discharges", "rate_hz", "cv_m_s", "fit_start_s", "fit_duration_s", "initial_cv_m_s"),
@@ -56,7 +74,7 @@ TEXT_COLUMNS: frozenset[str] = frozenset(
     (
         *("file", "participant", "visit", "trial", "grid", "doubts", "error", "recorded", "step", "task"),
         *("mvc_unit", "ended_by", "span_rule", "no_slope", "force_unit", "bad_channels", "advice"),
-        *("warnings", "review", "notes"),
+        *("warnings", "review", "notes", "step_id", "label"),
     )
 )
 
@@ -81,6 +99,7 @@ def contraction_rows(analysis: FileAnalysis, results: FileResults, visit: Visit 
     name = analysis.recording.files[0].path.name if analysis.recording else ""
     of_file = identity(analysis, visit) | _remarks(results, visit, name)
     last_step = _step_cells(results.steps[-1], visit, name) if results.steps else {}
+    steps = {step.start.step_id: _step_cells(step, visit, name) for step in results.steps}
     if not results.grids:
         yield {**of_file, **last_step, "no_slope": "no_grid", "main": 0}
     for grid in results.grids.values():
@@ -88,9 +107,37 @@ def contraction_rows(analysis: FileAnalysis, results: FileResults, visit: Visit 
         if not grid.contractions:
             yield of_grid | last_step | {"no_slope": "no_contraction", "main": 0}
         for contraction, place in _numbered(grid):
-            step = _step_during(results, contraction)
-            of_step = _step_cells(step, visit, name) if step else {}
-            yield of_grid | of_step | place | figures_of(grid, contraction) | _series(grid, contraction)
+            yield (
+                of_grid | steps.get(contraction.span.parent or "", {}) | place | figures_of(grid, contraction)
+            )
+
+
+def figures_of(grid: GridResults, result: Summary) -> Row:
+    """Always the same names in the same order. The `series_` figures are those of its whole run."""
+    span, line, run = result.span, result.velocity, grid.run_of(result)
+    cells: Row = {
+        "effort": span.effort,
+        "discarded": int(span.discarded),
+        "start_s": span.whole[0],
+        "duration_s": span.whole[1] - span.whole[0],
+        "fit_start_s": span.fitted[0] if line else None,
+        "fit_duration_s": span.fitted_s if line else None,
+        "span_rule": span.rule if line else None,
+        "valid_share": grid.valid_share(result),
+        "doubts": " ".join(grid.lasting_doubts(result)),
+        "no_slope": result.no_slope,
+        "peak_force": grid.peak_force(result),
+        "force_cov_pct": result.force_cov_pct,
+        "force_unit": grid.force.unit if grid.force and grid.force.zero else None,
+        "iz_mm": grid.zone_mm(result),
+        "series_efforts": len(run.efforts) if run else None,
+        "series_ci95_m_s_per_s": run.velocity.ci95 if run and run.velocity else None,
+    }
+    for name, measure in MEASURES.items():
+        cells[name] = result.medians[name]
+        if measure.fitted:
+            cells |= _line_cells(measure, result.trends.get(name), run.trends.get(name) if run else None)
+    return cells | pooled_figures(grid.units.within(span.fitted), grid.units.asked_for)
 
 
 def unit_rows(results: FileResults) -> Iterator[Row]:
@@ -101,22 +148,12 @@ def unit_rows(results: FileResults) -> Iterator[Row]:
             yield from ({**place, **unit_figures(unit)} for unit in tracked)
 
 
-def _numbered(grid: GridResults) -> Iterator[tuple[SpanResult, Row]]:
+def _numbered(grid: GridResults) -> Iterator[tuple[Summary, Row]]:
     """Where the report leads with a run of efforts, its first effort is the main row."""
     main = grid.main
     main = main.efforts[0] if main and main.efforts else main
     for number, each in enumerate(grid.contractions, 1):
         yield each, {"grid": grid.grid.name, "contraction": number, "main": int(each is main)}
-
-
-def _series(grid: GridResults, contraction: SpanResult) -> Row:
-    run, cells = grid.run_of(contraction), Row()
-    for name, unit in _ACROSS.items():
-        if run and (line := run.trends.get(name + unit)):
-            cells.update(
-                zip(_series_columns(name, unit), (line.initial, line.slope, line.slope_pct), strict=True)
-            )
-    return cells
 
 
 def _quality(grid: GridResults) -> Row:
@@ -133,22 +170,12 @@ def _remarks(results: FileResults, visit: Visit | None, recording: str) -> Row:
     notes = [note.text for note in visit.notes if note.recording == recording] if visit else []
     notes += [note.text for note in results.choices.notes]
     unused = results.choices.unused([each.grid for each in results.grids.values()])
-    notices = dict.fromkeys(note.text for note in results.notes if note.event == "notice")
     return {
         "lost_s": results.lost_samples / results.info.rate_hz,
-        "warnings": " | ".join([*notices, *unused]),
+        "warnings": " | ".join([*results.warnings, *unused]),
         "review": "; ".join(results.review_changes),
         "notes": " | ".join(notes),
     }
-
-
-def _step_during(results: FileResults, contraction: SpanResult) -> StoredStep | None:
-    """A recording that was started by hand can hold many steps, and contractions between them."""
-    if len(results.steps) < 2:
-        return results.steps[0] if results.steps else None
-    middle_s = sum(contraction.span) / 2
-    so_far = stored_steps(event for event in results.stored_events if event.t_s <= middle_s)
-    return results.steps[len(so_far) - 1] if so_far and so_far[-1].end.reason == "unfinished" else None
 
 
 def _step_cells(step: StoredStep, visit: Visit | None, recording: str) -> Row:
@@ -158,6 +185,8 @@ def _step_cells(step: StoredStep, visit: Visit | None, recording: str) -> Row:
     mvc = end.first_mvc or end.mvc or step.force.mvc
     after = _mvc_after(step, visit, recording) if start.task else step
     return {
+        "step_id": start.step_id,
+        "label": start.label,
         "step": start.step,
         "task": start.task,
         "target_pct": start.protocol.target_pct if has_target else None,

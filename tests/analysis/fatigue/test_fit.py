@@ -3,32 +3,35 @@ import pytest
 
 from benchmarks.efforts import all_out
 from benchmarks.simulated import simulate
-from streamer.analysis.fatigue.fit import CAPACITY, FatigueFit, Reading
+from streamer.analysis.fatigue.blocks import CAPACITY
 from tests.support.analysis import analyse, hold
+from tests.support.efforts import FedEffort
 
 
-def fitted(velocities, moved=0):
-    fit = FatigueFit(ied_mm=5)
-    for block, (cv, share) in enumerate(np.broadcast(velocities.ravel(), moved)):
-        fit.add(Reading(block / 4 + 0.125, 100, np.nan, 120 - block / 40, 1, cv, share))
-    return fit.result()
+def fitted(velocities, moved=0, levels=100):
+    """One velocity and level for each block."""
+    fed = FedEffort(hops_per_block=1)
+    for block, (cv, share, level_uv) in enumerate(np.broadcast(velocities.ravel(), moved, levels)):
+        fed.block(cv or None, level_uv, mnf_hz=120 - block / 40, moved=share)
+    fed.effort.refit()
+    return fed.effort.shown[0] or fed.effort.shown[1]
 
 
 def test_a_straight_line_is_described_exactly():
     fatigue = fitted(4 - 0.02 * np.arange(80)[:, None] / 4)
-    initial = 4 - 0.02 * fatigue.start_s
-    assert fatigue.start_s + fatigue.duration_s == 19.875
+    initial, final = (4 - 0.02 * (t_s - 0.25) for t_s in (fatigue.start_s, 20))
+    assert fatigue.start_s + fatigue.duration_s == 20
     assert (fatigue.slope_m_s_per_s, fatigue.initial_cv_m_s) == pytest.approx((-0.02, initial))
     assert fatigue.slope_pct_per_s == pytest.approx(-2 / initial)
-    assert fatigue.delay_slope_ms_per_s == pytest.approx((5 / 3.6025 - 5 / initial) / fatigue.duration_s)
+    assert fatigue.delay_slope_ms_per_s == pytest.approx((5 / final - 5 / initial) / fatigue.duration_s)
     assert fatigue.mnf_slope_pct_per_s == pytest.approx(-10 / 120, rel=0.01)
-    assert fatigue.change_pct == pytest.approx(100 * (3.6325 / (initial - 0.03) - 1))
+    assert fatigue.change_pct == pytest.approx(100 * ((final + 0.0275) / (initial - 0.0275) - 1))
 
 
 def test_blocks_from_before_the_series_was_moved_are_left_out():
     moved = 0.1 * (np.arange(80) >= 20)
     fatigue = fitted(4 * (1 + moved), moved)
-    assert (fatigue.start_s, fatigue.slope_m_s_per_s) == pytest.approx((4.875, 0), abs=1e-9)
+    assert (fatigue.start_s, fatigue.slope_m_s_per_s) == pytest.approx((5, 0), abs=1e-5)
 
 
 def test_a_small_move_does_not_cost_a_short_hold_its_slope():
@@ -49,14 +52,11 @@ def test_a_move_that_cannot_tilt_the_line_costs_no_blocks():
         ([4] * 6, [100] * 6, "too_short"),
         ([4] * 10 + [0] * 70, [100] * 80, "no_velocity"),
         ([4] * 40, np.geomspace(20, 200, 40), "ramp"),
-        ([4] * 80, np.repeat(np.geomspace(10, 1000, 4).tolist() * 5, 4), "unsteady"),
+        ([4] * 80, np.repeat(np.geomspace(110, 1000, 4).tolist() * 5, 4), "unsteady"),
     ],
 )
 def test_a_missing_slope_has_a_reason(velocities, levels, reason):
-    fit = FatigueFit(ied_mm=5)
-    for block, (cv, level_uv) in enumerate(zip(velocities, levels, strict=True)):
-        fit.add(Reading(block / 4, level_uv, np.nan, 120, cv > 0, cv, 0))
-    assert fit.result() == reason
+    assert fitted(np.array(velocities), levels=levels) == reason
 
 
 def test_a_hold_of_any_length_fits():

@@ -3,18 +3,22 @@
 import pytest
 
 from benchmarks.efforts import intermittent
-from streamer.analysis.fatigue.run import EffortRun, EffortSummary
+from streamer.analysis.fatigue.blocks import Strength
+from streamer.analysis.fatigue.run import EffortRun
+from streamer.spans import Span, Summary
 
 
-def effort(n, **changes):
+def effort(n, level_uv=100, force=40, moved=0, step=None, kind="contraction", **changes):
     """The nth of efforts of 3 s, one every 5 s, whose velocity falls by 0.02 m/s per s."""
-    usual = EffortSummary(5 * n, 5 * n + 3, 5 * n + 1.5, 4 - 0.02 * (5 * n + 1.5), 100, 40, 0)
-    return usual._replace(**changes)
+    whole = changes.get("start_s", 5 * n), changes.get("end_s", 5 * n + 3)
+    medians = {"cv_m_s": changes.get("cv_m_s", 4 - 0.02 * (5 * n + 1.5))}
+    summary = Summary(Span(str(n), kind, whole, whole, parent=step), medians, {}, None)
+    return summary, Strength(level_uv, force, moved)
 
 
 def ends(efforts):
     run = EffortRun()
-    return [run.add(each) for each in efforts]
+    return [run.add(*each, counts=lambda span: True) for each in efforts]
 
 
 def test_the_line_comes_with_the_third_effort_and_passes_over_one_without_a_velocity():
@@ -32,7 +36,7 @@ def test_the_line_comes_with_the_third_effort_and_passes_over_one_without_a_velo
         {"end_s": 30},
         {"start_s": 50, "end_s": 53},
         {"moved": 1},
-        {"task_start_s": 15},
+        {"step": "another"},
     ],
 )
 def test_an_unlike_effort_begins_a_new_run(unlike):
@@ -49,7 +53,9 @@ def test_force_may_fade_but_a_staircase_of_targets_is_no_run():
 
 
 def test_the_efforts_of_one_task_are_a_run_however_they_differ():
-    assert ends(effort(n, force=10 * 2**n, task_start_s=0) for n in range(4))[-1]["series_efforts"] == 4
+    assert (
+        ends(effort(n, force=10 * 2**n, step="s", kind="effort") for n in range(4))[-1]["series_efforts"] == 4
+    )
 
 
 def test_simulated_efforts_of_two_seconds_give_their_slope():

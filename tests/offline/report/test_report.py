@@ -7,8 +7,8 @@ from devices.simulator import Simulator, SimulatorSettings
 from devices.stream import Marker
 from streamer.cli import main
 from streamer.messages import Event
-from streamer.offline.results.file import stored_steps
 from streamer.trials import Start
+from streamer.trials.record import stored_steps
 from tests.support.recordings import write_recording
 from tests.support.trials import Subject
 

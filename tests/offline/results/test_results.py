@@ -15,7 +15,9 @@ from streamer.config import config_for_file
 from streamer.messages import DOUBTS, Estimate, Event
 from streamer.offline.analysis import FileAnalysis
 from streamer.offline.report import muscle, render
-from streamer.offline.results import ForceCourse, GridResults, figures_of, file_results, fit_span
+from streamer.offline.results import ForceCourse, GridResults, file_results
+from streamer.offline.study.rows import figures_of
+from streamer.spans import Span, summarise
 from tests.support.recordings import write_recording
 from tests.support.tasks import record_task
 
@@ -56,17 +58,21 @@ def made_up(seconds=20, doubts=()):
 def test_any_span_is_fitted_from_the_estimates_alone():
     grid, t_s = made_up(), np.arange(0, 20, 1 / 32)
     force = ForceCourse(t_s, 200 - 2 * t_s + 6 * np.sqrt(2) * np.cos(2 * np.pi * t_s), "N", "stated", None)
-    early, late = (fit_span(grid.courses, force, span) for span in ((0, 10), (10, 20)))
+
+    def fit(span):
+        return summarise(grid.courses, Span("a", "contraction", span, span), force.get())
+
+    early, late = fit((0, 10)), fit((10, 20))
     assert (early.velocity.initial, early.velocity.slope) == pytest.approx((4, -0.02))
     assert (late.velocity.initial, late.velocity.slope) == pytest.approx((3.8, -0.1))
     assert early.velocity.change_pct == pytest.approx(100 * (3.83 / 3.97 - 1), rel=0.01)
     assert early.trends["mdf_hz"].slope_pct == pytest.approx(-1)
     assert early.trends["force"].slope_pct == pytest.approx(-1, abs=0.01)
     assert early.force_cov_pct == pytest.approx(100 * 6 / 190, rel=0.01)
-    assert early.peak_force == pytest.approx(205.6, abs=0.3)
+    assert force.peak(early.span) == pytest.approx(205.6, abs=0.3)
     assert grid.zone_mm(early) == 12.5
     spans = {(3, 4): "too_short", (5, 1): "too_short", (30, 40): "no_velocity"}
-    assert {span: fit_span(grid.courses, force, span).no_slope for span in spans} == spans
+    assert {span: fit(span).no_slope for span in spans} == spans
 
 
 def test_a_chosen_span_takes_the_place_of_its_contraction_until_it_is_undone():
@@ -74,9 +80,9 @@ def test_a_chosen_span_takes_the_place_of_its_contraction_until_it_is_undone():
     grid.finish()
     without = figures_of(grid, grid.main)
     assert (without["slope_m_s_per_s"], without["no_slope"]) == (None, "ramp")
-    chosen = grid.choose((12, 18))
-    assert grid.contractions == [chosen] == [grid.main]
-    figures = figures_of(grid, chosen)
+    grid.finish(chosen=[(12, 18)])
+    assert grid.contractions == [grid.main]
+    figures = figures_of(grid, grid.main)
     assert list(figures) == list(without)
     assert [figures[name] for name in ("start_s", "fit_start_s", "slope_m_s_per_s")] == pytest.approx(
         [0, 12, -0.1]
@@ -105,7 +111,7 @@ def test_a_hold_is_fitted_from_its_start_to_the_drop_that_ended_it(failed_hold):
     end, (analysis, results, grid) = events(published, "trial_end")[0].data, analysed(path)
     assert end["reason"] == "failure"
     assert grid.contractions == [grid.main]
-    assert grid.main.rule == "task"
+    assert grid.main.span.rule == "task"
     assert grid.main.fitted == pytest.approx((end["start_s"], end["start_s"] + end["held_s"]))
     assert grid.main.velocity.slope == pytest.approx(-0.06, abs=0.012)
     assert "from the start of the task" in render(analysis, results)
@@ -162,7 +168,9 @@ def test_an_intermittent_task_is_fitted_across_its_efforts_and_its_figures_are_s
     path = tmp_path / "run.xdf"
     published = record_task(path, task="intermittent", work_s=2, pause_s=1.5, repeats=5)
     grid = analysed(path)[2]
-    assert [each.span[0] for each in grid.main.efforts] == [e.t_s for e in events(published, "effort_start")]
+    assert [each.span.whole[0] for each in grid.main.efforts] == [
+        e.t_s for e in events(published, "effort_start")
+    ]
     live = events(published, "contraction_end")[-1].data["series_slope_m_s_per_s"]
     assert [live, grid.main.velocity.slope] == pytest.approx([-0.06 * 2 / 3.5] * 2, rel=0.25)
     assert {each.no_slope for each in grid.contractions} == {"too_short"}

@@ -60,15 +60,17 @@ def test_the_slope_is_the_plain_line_through_the_chosen_span(trial):
     grid = results_of(trial)
     t_s, cv_m_s = grid.courses.get("cv_m_s", (5, 9))
 
-    assert (grid.main.rule, grid.main.fitted) == ("chosen", (5, 9))
+    assert (grid.main.span.rule, grid.main.fitted) == ("chosen", (5, 9))
     assert grid.main.velocity.slope == pytest.approx(np.polyfit(t_s, cv_m_s, 1)[0])
     assert grid.main.velocity.slope == pytest.approx(SLOPE, rel=0.5)
     assert problems(grid) == {1: "excluded", FLAT: "flat"}
 
     unreviewed = results_of(trial, ignore_review=True)
-    assert unreviewed.main.valid_share == unreviewed.choose((5, 9)).valid_share
+    valid_share = unreviewed.valid_share(unreviewed.main)
+    unreviewed.finish(unreviewed.force, chosen=[(5, 9)])
+    assert unreviewed.valid_share(unreviewed.main) == valid_share
     unreviewed.finish(unreviewed.force)
-    assert (unreviewed.main.rule, problems(unreviewed)) == ("steady", {FLAT: "flat"})
+    assert (unreviewed.main.span.rule, problems(unreviewed)) == ("steady", {FLAT: "flat"})
 
 
 def test_a_channel_comes_back_whether_the_checks_or_the_operator_left_it_out(trial, stored):

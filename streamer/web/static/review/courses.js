@@ -5,15 +5,6 @@ import { unit } from "../common/format.js";
 import { cleared, clipped, rule, scale, ticks, wheeled, write } from "./canvas.js";
 import { chooseSpan, lookAt, onDraw, redraw, results, review, selected, withinFile } from "./state.js";
 
-// With the narrowest range of each, so that scatter does not look like a change.
-const MEASURES = {
-  cv_m_s: ["Conduction velocity, m/s", 0.5],
-  mnf_hz: ["Mean frequency, Hz", 10],
-  mdf_hz: ["Median frequency, Hz", 10],
-  rms_uv: ["RMS, µV", 1],
-  arv_uv: ["ARV, µV", 1],
-  iz_row: ["Innervation zone, row", 2],
-};
 const [LEFT, RIGHT, TOP, AXIS] = [44, 8, 14, 16];
 const GRIP_PX = 7;
 const CLICK_PX = 4;
@@ -49,7 +40,7 @@ function drawAxis(pen, range, [top, bottom], right) {
 function drawMeasure(pen, rows, right) {
   const { t_s, measures, doubted } = review.courses;
   const name = $("measure").value;
-  const range = valueRange(t_s, measures[name], MEASURES[name][1]);
+  const range = valueRange(t_s, measures[name], review.file.signal.measures[name].least_range);
   if (!range) return write(pen, "No valid estimate here", (LEFT + right) / 2, (rows[0] + rows[1]) / 2, "center");
   const toY = drawAxis(pen, range, rows, right);
   const x = scale(review.range, [LEFT, right]);
@@ -109,6 +100,10 @@ function drawSpan(pen, bottom) {
 }
 
 onDraw(() => {
+  if (!$("measure").length) {
+    const measures = Object.entries(review.file.signal.measures);
+    $("measure").append(...measures.map(([value, each]) => html("option", { value }, `${each.title}, ${each.unit}`)));
+  }
   const { pen, width, height } = cleared(canvas);
   const [right, bottom] = [width - RIGHT, height - AXIS];
   for (const [t, label] of ticks(review.range, width / 80)) write(pen, `${label} s`, toX(t), height - 5, "center");
@@ -191,5 +186,4 @@ $("whole-file").onclick = () => {
   review.range = withinFile([-1e9, 1e9]);
   redraw();
 };
-$("measure").append(...Object.entries(MEASURES).map(([value, [title]]) => html("option", { value }, title)));
 $("measure").onchange = redraw;

@@ -52,18 +52,18 @@ STEP_S, STEP_SHARE = 2.0, 0.55
 """A fall with this share of its depth in so short a time is a step to another target."""
 
 
-class Span(NamedTuple):
-    """The blocks from `first` to `last`, both included."""
+class Blocks(NamedTuple):
+    """From `first` to `last`, both included."""
 
     first: int
     last: int
     rule: str
 
-    def moved_by(self, blocks: int) -> "Span":
-        return Span(self.first + blocks, self.last + blocks, self.rule)
+    def moved_by(self, blocks: int) -> "Blocks":
+        return Blocks(self.first + blocks, self.last + blocks, self.rule)
 
 
-def find_span(t_s: Array, level_uv: Array, force: Array) -> Span | str:
+def find_plateau(t_s: Array, level_uv: Array, force: Array) -> Blocks | str:
     """Or why there is none. `force` is counted from rest, and is NaN where it is unknown."""
     pull = usable_force(force)
     if pull is None:
@@ -109,7 +109,7 @@ def before_release(t_s: Array, effort: Array) -> int:
     return int(np.argmax(height))
 
 
-def _falling(t_s: Array, effort: Array) -> Span | None:
+def _falling(t_s: Array, effort: Array) -> Blocks | None:
     """An effort that peaks at once, and then sags until it is released."""
     peak = effort.max()
     first, last = int(np.argmax(effort >= NEAR_PEAK * peak)), before_release(t_s, effort)
@@ -119,10 +119,10 @@ def _falling(t_s: Array, effort: Array) -> Span | None:
     still_to_come = np.maximum.accumulate(effort[first : last + 1][::-1])[::-1]
     steepest = (still_to_come - np.interp(t_s + STEP_S, t_s, still_to_come)).max()
     share = max(STEP_SHARE, 3.5 * STEP_S / (t_s[-1] - t_s[0]))
-    return Span(first, last, "falling") if steepest < share * (peak - effort[last]) else None
+    return Blocks(first, last, "falling") if steepest < share * (peak - effort[last]) else None
 
 
-def _steady(t_s: Array, effort: Array, limits: Steadiness, settle_s: float = SETTLE_S) -> Span | str:
+def _steady(t_s: Array, effort: Array, limits: Steadiness, settle_s: float = SETTLE_S) -> Blocks | str:
     log_effort = np.log(effort)
     excess = _about_trend(t_s, log_effort, limits) / limits.tolerance
     distance = np.abs(excess)
@@ -156,7 +156,7 @@ def _steady(t_s: Array, effort: Array, limits: Steadiness, settle_s: float = SET
     centred = t_s[held] - t_s[held].mean()
     per_s, length_s = abs(centred @ log_effort[held]) / (centred @ centred), t_s[last] - t_s[first]
     is_whole = length_s > 0.75 * (t_s[-1] - t_s[0]) and per_s * length_s < BAND
-    return "ramp" if per_s > limits.ramp_per_s and not is_whole else Span(first, last, "steady")
+    return "ramp" if per_s > limits.ramp_per_s and not is_whole else Blocks(first, last, "steady")
 
 
 def _step_at(t_s: Array, values: Array, least: float) -> int:

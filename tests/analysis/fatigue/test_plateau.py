@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from streamer.analysis.fatigue.span import find_span
+from streamer.analysis.fatigue.plateau import find_plateau
 
 
 def course(corners):
@@ -17,7 +17,7 @@ def span_s(t_s, force, level=None, *, with_force=True, seed=0):
     rng = np.random.default_rng(seed)
     level_uv = 100 * (force if level is None else level) * np.exp(rng.normal(0, 0.06, len(t_s)))
     force = force * (1 + rng.normal(0, 0.01, len(t_s))) if with_force else np.full(len(t_s), np.nan)
-    span = find_span(t_s, level_uv, force)
+    span = find_plateau(t_s, level_uv, force)
     return span if isinstance(span, str) else (t_s[span.first], t_s[span.last])
 
 
@@ -26,7 +26,7 @@ def test_only_the_plateau_is_fitted_although_fatigue_raises_the_amplitude(kind):
     t_s, effort = course([(0, 0.05), (5, 1), (25, 1), (30, 0.05)])
     forces = {"force": effort, "negative force": -3 * effort, "none": effort * np.nan}
     force = forces.get(kind, np.random.default_rng(0).normal(size=len(t_s)))
-    span = find_span(t_s, 50 * effort * np.exp(0.02 * t_s), force)
+    span = find_plateau(t_s, 50 * effort * np.exp(0.02 * t_s), force)
     assert (t_s[span.first], t_s[span.last]) == pytest.approx((5, 25), abs=0.5)
 
 

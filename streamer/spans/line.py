@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamer.delay.products import Array
+from streamer.spans.courses import Array
 
 BATCHES = 12
 """Neighbouring values are correlated. The interval rests on the means of this many longer stretches."""
@@ -37,24 +37,25 @@ class Trend(NamedTuple):
     def change_pct(self) -> float | None:
         return 100 * (self.last / self.first - 1) if self.first > 0 else None
 
+    def at(self, elapsed_s: float) -> float:
+        return self.initial + self.slope * elapsed_s
 
-def fit_trend(t_s: Array, values: Array, weights: Array | None = None, batches: int = BATCHES) -> Trend:
+
+def fit_trend(t_s: Array, values: Array, batches: int = BATCHES) -> Trend:
     """`t_s` rises from the start of the span. It takes three values or more, and three batches."""
-    weights = np.ones(len(t_s)) if weights is None else weights
-    total = weights.sum()
-    mean_t, mean = weights @ t_s / total, weights @ values / total
+    n = len(t_s)
+    mean_t, mean = float(t_s.sum()) / n, float(values.sum()) / n
     x, y = t_s - mean_t, values - mean
-    spread = float(weights @ x**2)
-    slope = float(weights @ (x * y)) / spread
-    starts = np.arange(batches) * len(t_s) // batches
-    misfits = np.add.reduceat(weights * (y - slope * x), starts) ** 2 / np.add.reduceat(weights, starts)
+    spread = float(x @ x)
+    slope = float(x @ y) / spread
+    edges = np.arange(batches + 1) * n // batches
+    misfits = np.add.reduceat(y - slope * x, edges[:-1]) ** 2 / (edges[1:] - edges[:-1])
     error = math.sqrt(misfits.sum() / (batches - 2) / spread)
     ends_s = min(ENDS_S, (t_s[-1] - t_s[0]) / 3)
     first, last = (
-        float(weights[end] @ values[end] / weights[end].sum())
-        for end in (t_s < t_s[0] + ends_s, t_s > t_s[-1] - ends_s)
+        float(end.sum()) / len(end) for end in (values[t_s < t_s[0] + ends_s], values[t_s > t_s[-1] - ends_s])
     )
-    return Trend(float(mean - slope * mean_t), slope, STUDENT_95[batches - 3] * error, first, last)
+    return Trend(mean - slope * mean_t, slope, STUDENT_95[batches - 3] * error, first, last)
 
 
 def batches_in(duration_s: float, n_values: int) -> int:
