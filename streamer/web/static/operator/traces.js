@@ -2,7 +2,7 @@
 
 import { $, setText, svg } from "../common/dom.js";
 import { NONE, fixed } from "../common/format.js";
-import { live, state } from "../common/state.js";
+import { live } from "../common/state.js";
 import { TOP } from "./map.js";
 
 const LEAST_STEP_UV = 40;
