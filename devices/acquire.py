@@ -1,5 +1,6 @@
 """Turns any source into one unbroken timeline: stall timer, reconnection, and a gap for each outage."""
 
+import ctypes
 import sys
 import threading
 import time
@@ -175,10 +176,20 @@ def _clock_s() -> float:
         return time.monotonic()
 
 
+def _awake_s() -> float:
+    """A steady clock that stands still while the computer sleeps."""
+    if sys.platform == "win32":
+        tenths_of_microseconds = ctypes.c_uint64()
+        ctypes.windll.kernel32.QueryUnbiasedInterruptTime(ctypes.byref(tenths_of_microseconds))
+        return tenths_of_microseconds.value / 1e7
+    else:
+        return time.monotonic()
+
+
 def _slept_s() -> float:
     """Reads the clock twice, since a pause of this process between two readings must not count as sleep."""
     while True:
-        before, clock_s, after = time.monotonic(), _clock_s(), time.monotonic()
+        before, clock_s, after = _awake_s(), _clock_s(), _awake_s()
         if after - before < ASLEEP_S / 4:
             return clock_s - after
 

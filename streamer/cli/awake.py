@@ -1,4 +1,4 @@
-"""Keeps the computer from going to sleep while it records. Nobody touches a laptop during a long hold."""
+"""Keeps the computer awake while it records, and at full speed. Nobody touches a laptop in a long hold."""
 
 import ctypes
 import logging
@@ -14,6 +14,7 @@ from typing import Self
 from streamer.messages import Message, Status
 
 ES_CONTINUOUS, ES_SYSTEM_REQUIRED, ES_DISPLAY_REQUIRED = 0x80000000, 0x1, 0x2
+PROCESS_POWER_THROTTLING, THROTTLING_VERSION, THROTTLED_SPEED, THROTTLED_TIMERS = 4, 1, 0x1, 0x4
 
 log = logging.getLogger(__name__)
 
@@ -27,6 +28,7 @@ class KeepAwake:
         self._thread = threading.Thread(target=self._follow, name="keep awake", daemon=True)
 
     def __enter__(self) -> Self:
+        refuse_throttling()
         self._thread.start()
         return self
 
@@ -46,6 +48,19 @@ class KeepAwake:
                         recording = self._recording.get()
                 if recording is None:
                     return
+
+
+def refuse_throttling() -> None:
+    """Windows gives slow cores and coarse timers to a process whose window is covered, or that has none."""
+    if sys.platform == "win32":
+        change = getattr(ctypes.windll.kernel32, "SetProcessInformation", None)
+        this_process = ctypes.c_void_p(-1)
+        # Windows 10 does not throttle timers, and refuses a request that names them.
+        for kinds in (THROTTLED_SPEED | THROTTLED_TIMERS, THROTTLED_SPEED):
+            state = (ctypes.c_uint32 * 3)(THROTTLING_VERSION, kinds, 0)  # which we decide, and which are on
+            if change and change(this_process, PROCESS_POWER_THROTTLING, state, ctypes.sizeof(state)):
+                return
+        log.info("Windows did not take the request to keep this program at full speed in the background")
 
 
 def sleep_prevented() -> AbstractContextManager[None]:

@@ -7,6 +7,7 @@ import sys
 import threading
 import time
 from contextlib import contextmanager
+from types import SimpleNamespace
 
 import psutil
 import pytest
@@ -130,3 +131,19 @@ def test_a_busy_port_is_called_that(output):
 
 def test_a_port_that_windows_reserves_is_not_an_unknown_error():
     assert "the port is reserved" in socket_cause(OSError(10013, "Unknown error"))
+
+
+@pytest.mark.parametrize(("known", "asked"), [(5, [5]), (1, [5, 1]), (0, [5, 1])], ids=["11", "10", "older"])
+def test_every_kind_of_throttling_that_windows_knows_is_switched_off(monkeypatch, caplog, known, asked):
+    requests = []
+
+    def set_information(process, kind, state, size):
+        requests.append((kind, *state, size))
+        return not state[1] & ~known
+
+    windll = SimpleNamespace(kernel32=SimpleNamespace(SetProcessInformation=set_information))
+    monkeypatch.setattr(ctypes, "windll", windll, raising=False)
+    monkeypatch.setattr(awake, "sys", SimpleNamespace(platform="win32"))
+    with caplog.at_level(logging.INFO, "streamer"), awake.KeepAwake():
+        assert requests == [(4, 1, kinds, 0, 12) for kinds in asked]
+    assert ("full speed" in caplog.text) == (not known)

@@ -53,6 +53,7 @@ def play(monkeypatch):
     def play(*steps):
         source = play.source = Scripted(steps)
         monkeypatch.setattr(module, "time", SimpleNamespace(monotonic=lambda: source.now_s, time=lambda: 1e9))
+        monkeypatch.setattr(module, "_awake_s", lambda: source.now_s)
         monkeypatch.setattr(module, "_clock_s", lambda: source.now_s + source.slept_s)
         return [(source.now_s, event) for event in acquire(source, source)]
 
@@ -156,3 +157,20 @@ def test_a_float64_run_takes_a_sender_that_returns_as_float32(play):
 def test_linux_is_timed_by_the_clock_that_runs_on_in_sleep(monkeypatch):
     monkeypatch.setattr(time, "clock_gettime", {time.CLOCK_BOOTTIME: 7.0}.get)
     assert module._clock_s() == 7
+
+
+def test_on_windows_the_sleep_is_what_the_unbiased_clock_has_missed(monkeypatch):
+    def unbiased(reference):
+        reference._obj.value = 400 * 10**7
+
+    kernel32 = SimpleNamespace(QueryUnbiasedInterruptTime=unbiased)
+    monkeypatch.setattr(module.ctypes, "windll", SimpleNamespace(kernel32=kernel32), raising=False)
+    monkeypatch.setattr(module, "sys", SimpleNamespace(platform="win32"))
+    monkeypatch.setattr(module, "time", SimpleNamespace(monotonic=lambda: 1000.0))
+    assert module._slept_s() == 600
+
+
+def test_the_real_clocks_run_at_one_rate_while_the_computer_is_awake():
+    before_s = module._slept_s()
+    time.sleep(0.2)
+    assert module._slept_s() == pytest.approx(before_s, abs=0.1)
