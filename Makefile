@@ -2,11 +2,12 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
-EXTRAS = [test,lint,benchmarks]
+EXTRAS_all = [test,lint,benchmarks]
+EXTRAS_release = [release]
 OPENHDEMG = build/openhdemg
 export WINE_DIR ?= build/wine
 
-.PHONY: run site test test-windows lint constraints
+.PHONY: run site test test-windows lint wheels constraints
 
 run: $(VENV)/has-core
 	$(BIN)/streamer run $(CONFIG)
@@ -25,15 +26,21 @@ test-windows:
 	PYTHON=$(PYTHON) tests/wine/setup.sh $(WINE_DIR)
 	tests/loopback tests/wine/python -m pytest -p no:xdist -o cache_dir=build/wine-pytest $(TESTS)
 
-lint: $(VENV)/has-all
+lint: $(VENV)/has-all .ci/node_modules/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict
 	$(BIN)/lint-imports
 	$(BIN)/python .ci/import_cycles.py
+	npm run --silent --prefix .ci lint
 	$(BIN)/hadolint docker/Dockerfile
 	$(BIN)/check-jsonschema --builtin-schema vendor.compose-spec docker/compose.yaml
 	$(BIN)/check-jsonschema --builtin-schema vendor.citation-file-format CITATION.cff
+	$(BIN)/check-jsonschema --builtin-schema vendor.github-workflows .github/workflows/*.yml
+
+# Into dist/. Needs micromamba. PLATFORMS chooses among them, as in PLATFORMS=win_amd64.
+wheels: $(VENV)/has-release
+	$(BIN)/python -m installer.wheels $(PLATFORMS)
 
 # Needs uv.
 constraints:
@@ -46,7 +53,11 @@ $(BIN)/python:
 # Installing also builds the kernels and the manual.
 $(VENV)/has-core: mkdocs.yml README.md $(wildcard docs/*.md docs/theme/*.*)
 $(VENV)/has-%: pyproject.toml constraints.txt hatch_build.py $(wildcard streamer/kernels/*.[ch]) | $(BIN)/python
-	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".$(if $(filter all,$*),$(EXTRAS))"
+	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".$(EXTRAS_$*)"
+	touch $@
+
+.ci/node_modules/installed: .ci/package.json .ci/package-lock.json
+	npm ci --prefix .ci --no-audit --no-fund --ignore-scripts
 	touch $@
 
 # It needs an older NumPy and SciPy than ours, so the test of the export runs it in an environment of its own.

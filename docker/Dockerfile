@@ -1,13 +1,18 @@
 # Build from the root of the repository: docker build -f docker/Dockerfile -t hdemg-streamer .
-FROM python:3.13-slim-bookworm
+# The full image has the compiler for the kernels, which the slim one lacks.
+FROM python:3.13-bookworm AS build
 
 WORKDIR /src
 COPY pyproject.toml constraints.txt hatch_build.py mkdocs.yml README.md LICENSE ./
 COPY devices devices
 COPY docs docs
 COPY streamer streamer
-RUN pip install --no-cache-dir --constraint constraints.txt . \
-    && useradd --uid 10001 --create-home streamer \
+RUN pip install --no-cache-dir --constraint constraints.txt --prefix /installed .
+
+FROM python:3.13-slim-bookworm
+
+COPY --from=build /installed /usr/local
+RUN useradd --uid 10001 --create-home streamer \
     && install --directory --owner streamer /data
 
 COPY docker/rig.toml /etc/streamer/rig.toml

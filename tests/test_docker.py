@@ -11,7 +11,9 @@ COMPOSE = (ROOT / "docker" / "compose.yaml").read_text(encoding="utf-8")
 
 
 def test_what_the_image_copies_exists_and_is_in_its_context():
-    copied = {name for line in re.findall(r"^COPY (.+) \S+$", DOCKERFILE, re.M) for name in line.split()}
+    copied = {
+        name for line in re.findall(r"^COPY (?!--from)(.+) \S+$", DOCKERFILE, re.M) for name in line.split()
+    }
     ignore = (ROOT / "docker" / "Dockerfile.dockerignore").read_text(encoding="utf-8")
     assert copied == set(re.findall(r"^!(.+)$", ignore, re.M))
     assert not [name for name in copied if not (ROOT / name).exists()]

@@ -36,16 +36,19 @@ static void run_section(const double *section, double run[RUN][GROUP], Size n, d
     double states[2][GROUP];
     load(states[0], first_state, width, GROUP);
     load(states[1], second_state, width, GROUP);
-    typedef double Group __attribute__((vector_size(sizeof states[0]), aligned(sizeof(double)), may_alias));
-    Group first = *(Group *)states[0], second = *(Group *)states[1];
-    for (Size i = 0; i < n; i++) {
-        Group value = *(Group *)run[i], result = b0 * value + first;
-        first = b1 * value + second;
-        first -= a1 * result;
-        second = b2 * value - a2 * result;
-        *(Group *)run[i] = result;
-    }
-    *(Group *)states[0] = first, *(Group *)states[1] = second;
+    enum { PARTS = GROUP / 4 }; /* GCC keeps a vector in memory if it is wider than a register. */
+    typedef double Part __attribute__((vector_size(4 * sizeof(double)), aligned(sizeof(double)), may_alias));
+    Part first[PARTS], second[PARTS];
+    for (int k = 0; k < PARTS; k++) first[k] = ((Part *)states[0])[k], second[k] = ((Part *)states[1])[k];
+    for (Size i = 0; i < n; i++)
+        for (int k = 0; k < PARTS; k++) {
+            const Part value = ((Part *)run[i])[k], result = b0 * value + first[k];
+            first[k] = b1 * value + second[k];
+            first[k] -= a1 * result;
+            second[k] = b2 * value - a2 * result;
+            ((Part *)run[i])[k] = result;
+        }
+    for (int k = 0; k < PARTS; k++) ((Part *)states[0])[k] = first[k], ((Part *)states[1])[k] = second[k];
     /* On a flat channel the state would sink to subnormal numbers, which take a hundred times as long. */
     for (Size i = 0; i < width; i++) {
         first_state[i] = fabs(states[0][i]) < 1e-100 ? 0 : states[0][i];
@@ -179,7 +182,8 @@ KERNEL(transform_frame) {
             Places early, late;
             load((double *)&early, ROW(frame, i) + first, width, PLACES);
             load((double *)&late, ROW(frame, n - 1 - i) + first, width, PLACES);
-            folded[2 * i] = 2 * i + 1 == n ? early : early + late, folded[2 * i + 1] = early - late;
+            folded[2 * i] = early + late, folded[2 * i + 1] = early - late;
+            if (2 * i + 1 == n) folded[2 * i] = early;
         }
         for (Size part = 0; part < LENGTH('k'); part += PARTS) {
             Places sums[PARTS] = {0};

@@ -2,8 +2,13 @@
 
 #include "call.h"
 
-/* Lets the compiler add in several lanes at once. */
+/* Lets the compiler add in several lanes at once. GCC is told so by its options, in hatch_build.py. */
+#ifdef __clang__
 #define IN_ANY_ORDER _Pragma("clang fp reassociate(on)")
+#else
+#define IN_ANY_ORDER
+#pragma GCC diagnostic ignored "-Wunknown-pragmas"
+#endif
 
 enum { LANES = 8 };
 typedef float Lanes __attribute__((vector_size(LANES * sizeof(float)), aligned(sizeof(float)), may_alias));
@@ -35,11 +40,21 @@ static inline void add_weighted(float *sums, float weight, const float *values, 
     for (; i < n; i++) sums[i] += weight * values[i];
 }
 
+static inline bool any_in_lanes(const float *values) {
+#if __has_builtin(__builtin_reduce_or)
+    return __builtin_reduce_or(LANES_AT(values) != 0);
+#else
+    typedef long long Words __attribute__((vector_size(sizeof(Lanes))));
+    const Words set = (Words)(LANES_AT(values) != 0);
+    return set[0] | set[1] | set[2] | set[3];
+#endif
+}
+
 /* Writes the places of the weights that are not zero, and returns their number. A pair has few. */
 static inline Size nonzero(const float *weights, Size n, Size *places) {
     Size found = 0;
     for (Size first = 0; first < n; first += LANES) {
-        if (first + LANES <= n && !__builtin_reduce_or(LANES_AT(weights + first) != 0)) continue;
+        if (first + LANES <= n && !any_in_lanes(weights + first)) continue;
         for (Size i = first; i < least(first + LANES, n); i++) places[found] = i, found += weights[i] != 0;
     }
     return found;
