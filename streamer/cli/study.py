@@ -41,6 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "-j", "--jobs", type=_jobs, metavar="N", help="how many files to analyse at once (default: all cores)"
     )
+    add("--progress-json", action="store_true", help=argparse.SUPPRESS)  # for the pages' button
     add_file_options(parser)
     parser.set_defaults(file=Path())  # Each file takes its place in the configuration.
 
@@ -70,7 +71,11 @@ def run(args: argparse.Namespace) -> int:
         print(f"streamer: {text}", file=sys.stderr)
 
     outcomes = run_study(
-        files, config, names=args.names, processes=args.jobs, show="bar" if sys.stderr.isatty() else "lines"
+        files,
+        config,
+        names=args.names,
+        processes=args.jobs,
+        show="json" if args.progress_json else "bar" if sys.stderr.isatty() else "lines",
     )
 
     rows = [row for outcome in outcomes for row in outcome.rows]

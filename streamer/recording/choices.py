@@ -5,7 +5,7 @@ import json
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from itertools import combinations
+from itertools import combinations, product
 from pathlib import Path
 from typing import Annotated, Final, Literal, Self
 
@@ -17,13 +17,14 @@ from devices.files.xdf import is_recording, open_recording
 from devices.settings import Name, Settings
 from streamer.analysis.grids.grid import Grid
 from streamer.recording.visit_files import replace_durably
+from streamer.trials.record import Discard, StoredStep
 
 SUFFIX = ".review.json"
 FORMAT: Final = "hdemg-streamer review"
-VERSION: Final = 1
+VERSION: Final = 2
 LARGEST_BYTES = 4_000_000
 MOST_ENTRIES = 500
-"""Of spans, and of notes."""
+"""Of spans, of notes, and of discards."""
 FINGERPRINT_BYTES = 1 << 20
 
 ChannelNumber = Annotated[int, Field(ge=1, strict=True)]
@@ -41,6 +42,8 @@ class ChosenSpan(Settings):
     grid: Name
     from_s: Seconds
     to_s: Seconds
+    across: bool = False
+    """Whether it picks the efforts of a run, within each of which a span may be chosen too."""
 
     @model_validator(mode="after")
     def _runs_forward(self) -> Self:
@@ -61,18 +64,22 @@ class Choices(Settings):
     taken_back: tuple[ChannelNumber, ...] = ()
     """Used whatever the quality checks, the operator or the configuration said of them."""
     notes: tuple[ReviewNote, ...] = Field(default=(), max_length=MOST_ENTRIES)
+    discards: tuple[Discard, ...] = Field(default=(), max_length=MOST_ENTRIES)
+    """They overrule what was discarded during the visit."""
 
     @model_validator(mode="after")
     def _without_contradiction(self) -> Self:
         if both := set(self.left_out) & set(self.taken_back):
             raise ValueError(f"channel {min(both)} is both left out and taken back")
         for one, other in combinations(self.spans, 2):
-            if one.grid == other.grid and one.from_s < other.to_s and other.from_s < one.to_s:
+            is_alike = (one.grid, one.across) == (other.grid, other.across)
+            if is_alike and one.from_s < other.to_s and other.from_s < one.to_s:
                 raise ValueError(f"two spans of grid {one.grid} overlap")
         return self
 
-    def spans_of(self, grid: Grid) -> tuple[tuple[float, float], ...]:
-        return tuple(sorted((span.from_s, span.to_s) for span in self.spans if span.grid == grid.name))
+    def spans_of(self, grid: Grid, across: bool | None = None) -> tuple[tuple[float, float], ...]:
+        own = (span for span in self.spans if span.grid == grid.name and across in (None, span.across))
+        return tuple(sorted((span.from_s, span.to_s) for span in own))
 
     def applied_to(self, grids: Sequence[Grid]) -> tuple[Grid, ...]:
         return tuple(
@@ -80,13 +87,13 @@ class Choices(Settings):
                 grid,
                 exclude=tuple(sorted({*grid.exclude, *_within(grid, self.left_out)} - {*self.taken_back})),
                 taken_back=_within(grid, self.taken_back),
-                chosen_spans=self.spans_of(grid),
+                chosen_spans=self.spans_of(grid, across=False),
             )
             for grid in grids
         )
 
-    def changes(self, grids: Sequence[Grid]) -> list[str]:
-        """What was changed in these grids, as clauses."""
+    def changes(self, grids: Sequence[Grid], steps: Sequence[StoredStep] = ()) -> list[str]:
+        """What was changed in these grids and steps, as clauses."""
         clauses = []
         for channels, verb in ((self.left_out, "left out"), (self.taken_back, "taken back")):
             if used := sorted(number for grid in grids for number in _within(grid, channels)):
@@ -94,18 +101,23 @@ class Choices(Settings):
                 clauses.append(
                     f"channels {listed} were {verb}" if used[1:] else f"channel {listed} was {verb}"
                 )
-        for grid in grids:
-            if spans := " and ".join(f"{a:.2f} to {b:.2f} s" for a, b in self.spans_of(grid)):
-                clauses.append(f"the fitted span of {grid.name} was set to {spans}")
+        for grid, (across, what) in product(grids, ((False, "fitted span"), (True, "run of efforts"))):
+            if spans := " and ".join(f"{a:.2f} to {b:.2f} s" for a, b in self.spans_of(grid, across)):
+                clauses.append(f"the {what} of {grid.name} was set to {spans}")
+        labels = {step.start.step_id: step.start.label for step in steps}
+        for discard in self.discards:
+            part = "" if discard.effort is None else f"effort {discard.effort} of "
+            verb = "taken back" if discard.undo else "discarded"
+            clauses.append(f"{part}the step {labels.get(discard.step_id, discard.step_id)} was {verb}")
         return clauses
 
     def unused(self, grids: Sequence[Grid]) -> Iterator[str]:
         for name in sorted({span.grid for span in self.spans} - {grid.name for grid in grids}):
             yield f"A span was chosen in review for grid {name}. It is not used: no grid here has that name."
 
-    def remarks(self, grids: Sequence[Grid]) -> Iterator[str]:
+    def remarks(self, grids: Sequence[Grid], steps: Sequence[StoredStep] = ()) -> Iterator[str]:
         """All that a command says of these choices, as sentences."""
-        if changes := self.changes(grids):
+        if changes := self.changes(grids, steps):
             yield f"Changed in review: {'; '.join(changes)}."
         yield from self.unused(grids)
         for note in self.notes:
@@ -118,7 +130,7 @@ def _within(grid: Grid, channels: Sequence[int]) -> tuple[int, ...]:
 
 class _StoredChoices(Settings):
     format: Literal["hdemg-streamer review"]
-    version: Literal[1]
+    version: Literal[1, 2]
     fingerprint: str
     choices: Choices
 
@@ -176,6 +188,15 @@ class ChoicesFile:
 
 def stored_choices(source: FileSettings) -> Choices:
     return Choices() if source.ignore_review else ChoicesFile(source.path).read()
+
+
+def discards_in(folder: Path) -> list[Discard]:
+    """Those of all its reviews, since an MVC that is discarded in one recording bears on the next."""
+    discards: list[Discard] = []
+    for path in sorted(folder.glob(f"*{SUFFIX}")):
+        with suppress(InputError):  # A damaged review stops the analysis of its own file.
+            discards += _parse(path).choices.discards
+    return discards
 
 
 def _parse(path: Path) -> _StoredChoices:

@@ -1,6 +1,5 @@
 """A labelled stretch of time, and which of several that overlap counts."""
 
-import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
@@ -68,18 +67,18 @@ def run_of(efforts: Sequence[Span]) -> Span:
 def resolve(spans: Iterable[Span], chosen: Iterable[Interval] = ()) -> list[Span]:
     """In the order of time. What is chosen beats what was cued, which beats what was found.
 
-    A choice within one span becomes its fitted part. One over several efforts of a run says which of them
-    count in the run, since a line through their pauses would describe nothing.
+    A choice within one span becomes its fitted part. One over several efforts says which of them
+    count in their run, since a line through their pauses would describe nothing.
     """
     spans = list(spans)
     cued = [span for span in spans if span.is_cued]
     kept = [s for s in spans if s.is_cued or all(shared_s(s.whole, each.whole) <= 0 for each in cued)]
     choices = [(choice, efforts_within(kept, choice)) for choice in chosen]
     picked = {effort.id: n for n, (_, efforts) in enumerate(choices, 1) for effort in efforts}
-    changed = {effort.run for _, efforts in choices for effort in efforts}
+    changed = {effort.run for _, efforts in choices for effort in efforts} - {None}
     kept = [
         replace(span, run=f"{CHOSEN} run {picked[span.id]}" if span.id in picked else None)
-        if span.run in changed
+        if span.run in changed or span.id in picked
         else span
         for span in kept
     ]
@@ -90,9 +89,11 @@ def resolve(spans: Iterable[Span], chosen: Iterable[Interval] = ()) -> list[Span
 
 
 def efforts_within(spans: Iterable[Span], choice: Interval) -> list[Span]:
-    """The efforts of runs whose middles it covers, if they are several."""
-    efforts = [span for span in spans if span.run and choice[0] <= span.middle_s <= choice[1]]
-    return efforts if len(efforts) > 1 else []
+    """Those whose middles it covers, if they are several. Two that were only found may be one broken hold."""
+    covered = [span for span in spans if choice[0] <= span.middle_s <= choice[1]]
+    efforts = [span for span in covered if span.is_cued] or covered
+    fewest = 2 if any(span.run or span.is_cued for span in efforts) else FEWEST_EFFORTS
+    return efforts if len(efforts) >= fewest else []
 
 
 def _with_choice(spans: Sequence[Span], choice: Span) -> list[Span]:
@@ -104,8 +105,8 @@ def _with_choice(spans: Sequence[Span], choice: Span) -> list[Span]:
         default=choice,
     )
     replaced = [span for span in touched if span is own or not span.run]
-    start_s, end_s = math.inf, -math.inf
-    for span in (choice, *replaced):
-        start_s, end_s = min(start_s, span.whole[0]), max(end_s, span.whole[1])
-    chosen = replace(own, whole=(start_s, end_s), fitted=choice.fitted, rule=CHOSEN, no_slope=None)
+    starts_s, ends_s = zip(*(span.whole for span in (choice, *replaced)), strict=True)
+    chosen = replace(
+        own, whole=(min(starts_s), max(ends_s)), fitted=choice.fitted, rule=CHOSEN, no_slope=None
+    )
     return [*(span for span in spans if span not in replaced), chosen]

@@ -13,7 +13,6 @@ from devices.files.xdf.parts import find_parts, may_be_later_part
 from streamer.messages import RecordingStatus
 from streamer.outputs.base import Rig
 from streamer.recording import disk
-from streamer.recording.visit_files import visit_paths
 from streamer.web.process import start_command
 
 PATIENCE_S = 900
@@ -60,14 +59,6 @@ def _finished_recording(folder: Path, name: str, status: RecordingStatus) -> Pat
     return recording.absolute()
 
 
-def _is_current(report: Path, recording: Path) -> bool:
-    """A report also shows the visit, whose notes and names can change after the recording."""
-    if not report.exists():
-        return False
-    sources = [*_parts(recording), *filter(Path.exists, visit_paths(recording.parent))]
-    return all(source.stat().st_mtime <= report.stat().st_mtime for source in sources)
-
-
 def _start_process(recording: Path, output: Path) -> subprocess.Popen[str]:
     return start_command("report", recording, "--output", output)
 
@@ -75,6 +66,7 @@ def _start_process(recording: Path, output: Path) -> subprocess.Popen[str]:
 async def _make(report: Path, recording: Path) -> None:
     """In another process, so that analysing the file takes neither time nor memory from the service.
 
+    It is always made anew, since it also depends on the visit, on reviews and on the program's version.
     Closing the server cancels this, which ends the process and leaves no half of a page.
     """
     unfinished = report.with_suffix(".unfinished.html")
@@ -107,8 +99,7 @@ def routes(rig: Rig) -> list[web.RouteDef]:
             raise web.HTTPServiceUnavailable(text=f"{MOST_WAITING} reports are waiting. Try again later.")
         try:
             async with places, turn:
-                if not await asyncio.to_thread(_is_current, page, recording):
-                    await _make(page, recording)
+                await _make(page, recording)
                 body = await asyncio.to_thread(page.read_bytes)
         except (OSError, subprocess.TimeoutExpired) as error:
             raise web.HTTPInternalServerError(text=f"No report could be made. {error}") from None

@@ -2,6 +2,7 @@
 
 import asyncio
 import glob
+import json
 import os
 import re
 import subprocess
@@ -19,7 +20,6 @@ from streamer.web.reports import POLICY
 TABLE = "study.csv"
 _WRITTEN = re.compile(r"study(_units)?(_\d{4}-\d\d-\d\d_\d{6})?\.(csv|html)")
 """With the time in it, the name is that of a table that could not replace one that was open in Excel."""
-_PROGRESS = re.compile(r"(\d+) of (\d+) files")
 
 
 class StudyButton:
@@ -70,7 +70,7 @@ class StudyButton:
             self._state = {"state": "running", "done": 0, "files": None, "error": None}
             try:
                 self._process = start_command(
-                    "study", folder, "-o", folder / TABLE, *self._options(), idle=True
+                    "study", folder, "-o", folder / TABLE, "--progress-json", *self._options(), idle=True
                 )
             except OSError as error:
                 self._state = self._state | {"state": "failed", "error": str(error)}
@@ -81,9 +81,9 @@ class StudyButton:
         last = ""
         with process:
             for line in process.stderr or ():
-                if counted := _PROGRESS.match(line):
-                    self._state = self._state | {"done": int(counted[1]), "files": int(counted[2])}
-                else:
+                try:
+                    self._state = self._state | dict(json.loads(line))
+                except (ValueError, TypeError):
                     last = line.strip().removeprefix("streamer: ")
         error = (last or f"it ended with status {process.returncode}") if process.returncode else None
         self._state = self._state | {"state": "failed" if error else "done", "error": error}

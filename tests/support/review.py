@@ -2,6 +2,8 @@
 
 from contextlib import closing, contextmanager
 from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from devices.simulator import Simulator, SimulatorSettings
 from devices.stream import Marker
@@ -11,6 +13,7 @@ from streamer.offline.review.routes import review_routes
 from streamer.web import WebSettings
 from streamer.web.site import GuardedSite
 from tests.support.recordings import write_recording
+from tests.support.tasks import record_task
 from tests.support.web import Site
 
 SLOPE = -0.05
@@ -30,6 +33,20 @@ def write_trial(path):
     """13 s with one contraction, a flat channel and a marker."""
     info, batches = _simulated()
     write_recording(path, [[Marker(0, "<b>go</b>")], *batches], info, config={"grids": [GRID]})
+    return path
+
+
+@cache
+def _run_bytes():
+    with TemporaryDirectory() as folder:
+        path = Path(folder, "run.xdf")
+        record_task(path, task="intermittent", work_s=2, pause_s=1.5, repeats=5)
+        return path.read_bytes()
+
+
+def write_run(path):
+    """Five cued efforts of 2 s, one every 3.5 s from 1.5 s on."""
+    path.write_bytes(_run_bytes())
     return path
 
 

@@ -11,6 +11,7 @@ import pytest
 
 from benchmarks.processes import until
 from devices.files.xdf.header import RecordingHeader
+from streamer.recording.choices import Choices, ChoicesFile
 from streamer.recording.writer import Writer
 from streamer.web import reports
 from tests.support.recordings import STARTED, block, stream
@@ -59,7 +60,7 @@ def test_all_recordings_are_listed_newest_first_beside_what_is_none(rig):
     assert rig.site.get("/reports/dangling.xdf").status == 404
 
 
-def test_a_recording_in_parts_is_listed_once_and_a_later_part_or_visit_renews_its_report(rig, stand_in):
+def test_a_recording_in_parts_is_listed_once(rig):
     header = RecordingHeader(stream(), {}, {}, STARTED, "test")
     first = Writer(rig.folder / "take.xdf", header)
     first.write([block(0, 100)])
@@ -69,27 +70,19 @@ def test_a_recording_in_parts_is_listed_once_and_a_later_part_or_visit_renews_it
     second.close()
     assert listed(rig) == ["take.xdf"]
 
-    stand_in.code = "import sys, pathlib; pathlib.Path(sys.argv[1]).write_text('page')"
-    (visit := rig.folder / "rig.visit.json").touch()
-    for made, changed in [(1, None), (2, second.path), (3, visit)]:
-        for path in rig.folder.iterdir():
-            os.utime(path, (2e9, 2e9) if path == changed else (1e9, 1e9))
-        assert rig.site.get("/reports/take.xdf").text == "page"
-        assert len(stand_in.processes) == made
-    os.utime(visit, (1e9, 1e9))
-    assert (rig.site.get("/reports/take.xdf").text, len(stand_in.processes)) == ("page", 3)
 
-
-def test_a_report_imports_nothing_from_the_working_folder(rig, tmp_path, monkeypatch):
+def test_a_report_follows_a_review_and_imports_nothing_from_the_working_folder(rig, tmp_path, monkeypatch):
     shutil.copy(FORMAT_1, rig.folder / "take.xdf")
     for name in ("streamer", "devices", "numpy", "random"):
         (tmp_path / f"{name}.py").write_text("raise SystemExit('a script of the user ran')")
     monkeypatch.chdir(tmp_path)
+    ChoicesFile(rig.folder / "take.xdf").write(Choices(spans=[{"grid": "biceps", "from_s": 0.5, "to_s": 3}]))
+    (rig.folder / "take.report.html").write_text("an old page, though with a later date")
 
     response = rig.site.get("/reports/take.xdf")
 
-    assert (response.status, "m/s" in response.text) == (200, True)
-    assert sorted(path.name for path in rig.folder.glob("take*")) == ["take.report.html", "take.xdf"]
+    assert (response.status, "set to 0.50 to 3.00 s" in response.text) == (200, True)
+    assert [path.name for path in rig.folder.glob("*.html")] == ["take.report.html"]
 
 
 def test_a_stop_ends_the_report_s_process_and_leaves_no_half_of_a_page(rig, stand_in):

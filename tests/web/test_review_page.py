@@ -8,7 +8,7 @@ from devices import acquire
 from streamer.cli import main
 from streamer.messages import Status
 from tests.support.recordings import of_type
-from tests.support.review import FLAT, SLOPE, reviewing, write_trial
+from tests.support.review import FLAT, SLOPE, reviewing, write_run, write_trial
 from tests.support.service import SMALL, serving
 from tests.support.web import WEB, number, site_of
 
@@ -28,8 +28,13 @@ def test_a_trial_is_looked_through_and_changed_and_the_command_then_agrees(visit
         def x_of(t_s):
             return box["x"] + 44 + (box["width"] - 52) * t_s / 13
 
-        page.mouse.click(x_of(8.05), y)
+        for t_s in (0.5, 8.05):  # A click that slips, in the rest and in the span.
+            page.mouse.move(x_of(t_s) - 6, y)
+            page.mouse.down()
+            page.mouse.move(x_of(t_s), y, steps=2)
+            page.mouse.up()
         expect(page.locator("#note-time")).to_contain_text("at 8.")
+        expect(page.locator("#activity")).to_have_text("Nothing has been changed")
         page.click("#zoom-out")
         page.click("[data-view=double]")
         expect(page.locator("#stretch")).to_contain_text("7.8")
@@ -59,6 +64,26 @@ def test_a_trial_is_looked_through_and_changed_and_the_command_then_agrees(visit
 
         page.click("#automatic")
         expect(page.locator("#details")).to_contain_text("the steady effort")
+
+
+def test_an_effort_is_discarded_and_taken_back_and_the_start_of_its_run_is_moved(visit, tmp_path):
+    with reviewing(write_run(tmp_path / "run.xdf")) as site:
+        page = visit(site.url)
+        shown, second = (
+            page.locator("#contraction :checked"),
+            page.locator("#steps-made .effort .verdict").nth(1),
+        )
+        expect(shown).to_contain_text("5 efforts")
+        second.click()
+        expect(shown).to_contain_text("4 efforts")
+        expect(second).to_have_text("Take back")
+        second.click()
+        expect(page.locator("#activity")).to_have_text("Nothing has been changed")
+        page.fill("#from", "7.8")
+        page.press("#from", "Enter")
+        expect(shown).to_contain_text("3 efforts")
+        page.click("#automatic")
+        expect(shown).to_contain_text("5 efforts")
 
 
 def test_a_replay_says_what_it_is_and_a_pause_is_no_outage_and_loses_nothing(visit, tmp_path, monkeypatch):

@@ -11,6 +11,7 @@ from streamer.offline.analysis import FileAnalysis
 from streamer.offline.report import units
 from streamer.offline.report.protocol import protocol_sentences
 from streamer.offline.results import LASTING, FileResults
+from streamer.offline.results.grid import BY_HAND
 from streamer.spans.line import ENDS_S
 
 METHODS = {
@@ -104,12 +105,15 @@ def _cleaning(results: FileResults, filters: FilterSettings) -> Iterator[str]:
         f"{filters.low_pass_hz:g} Hz, with {mains}."
     )
     grids = results.grids.values()
-    bad = {each.channel for grid in grids for each, share in grid.bad_channels() if share >= LASTING}
+    bad = [(each, share) for grid in grids for each, share in grid.bad_channels()]
+    failed = {each.channel for each, share in bad if share >= LASTING and each.problem != BY_HAND}
     total = sum(int((grid.grid.channels > 0).sum()) for grid in grids)
     yield (
-        f"Electrodes were left out while they failed the quality checks: {len(bad) or 'none'} of {total} for "
-        "a tenth of the time or more."
+        f"Electrodes were left out while they failed the quality checks: {len(failed) or 'none'} of {total} "
+        "for a tenth of the time or more."
     )
+    if by_hand := len({each.channel for each, _ in bad if each.problem == BY_HAND}):
+        yield f"By hand, {by_hand} {'was' if by_hand == 1 else 'were'} left out."
 
 
 def _measures(estimator: EstimatorSettings, all_differential: bool) -> Iterator[str]:

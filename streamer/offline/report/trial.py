@@ -13,7 +13,7 @@ from streamer.offline.results.grid import cued_spans
 from streamer.spans import Interval
 from streamer.trials.context import BREAK_S
 from streamer.trials.force import SHARE
-from streamer.trials.record import StoredStep
+from streamer.trials.record import StoredEffort, StoredStep
 from streamer.trials.visit import Visit, VisitStep
 
 ENDINGS = {
@@ -85,6 +85,8 @@ def _title(step: StoredStep) -> str:
 
 
 def _result(step: StoredStep) -> Markup:
+    if step.discarded:
+        return tag("p", f"{step.start.title} was discarded. {step.end.text}", class_="review")
     if step.end.held_s is not None:
         return tag("div", *_task_tiles(step), class_="tiles")
     if step.end.mvc is not None:
@@ -150,6 +152,12 @@ def _mvc_tiles(step: StoredStep) -> Iterator[Markup]:
     yield _mvc_tile("First MVC", end.first_mvc, step, "mvc")
 
 
+def _remark(effort: StoredEffort) -> str:
+    if effort.discarded:
+        return "Discarded"
+    return "Cut short" if not effort.complete else "Missed the target" if effort.reached is False else ""
+
+
 def _efforts(step: StoredStep) -> Markup:
     """A table of them, where there are several."""
     if len(step.efforts) < 2:
@@ -163,7 +171,7 @@ def _efforts(step: StoredStep) -> Markup:
             f"{effort.end_s - effort.start_s:.1f}",
             number(effort.peak, form),
             number(effort.mean, form),
-            "Cut short" if not effort.complete else "Missed the target" if effort.reached is False else "",
+            _remark(effort),
         ]
         for effort in step.efforts
     ]

@@ -1,7 +1,9 @@
 """The results of all grids of a file, with its force, its trial and its events."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 
+from devices.errors import InputError
 from devices.stream import Block, Item, StreamInfo
 from streamer.analysis.grids.grid import Grid
 from streamer.messages import Event, Message, Status
@@ -10,7 +12,7 @@ from streamer.offline.results.courses import ForceCourse, ForceReader
 from streamer.offline.results.grid import GridResults
 from streamer.recording.choices import Choices
 from streamer.trials import ForceSettings
-from streamer.trials.record import stored_steps
+from streamer.trials.record import Discard, StoredStep, stored_steps
 
 
 class FileResults:
@@ -58,9 +60,16 @@ class FileResults:
 
     def choose(self, choices: Choices) -> None:
         """Fit the chosen spans, in place of any earlier ones. Other channels need a new analysis."""
-        self.choices = choices
+        self.choices, self.steps = choices, self.steps_with(choices.discards)
         for grid in self.grids.values():
             grid.finish(self.force, self.steps, choices.spans_of(grid.grid))
+
+    def steps_with(self, discards: Iterable[Discard]) -> list[StoredStep]:
+        steps = stored_steps(self.stored_events)
+        for discard in discards:
+            with suppress(InputError):
+                discard.apply_to(steps)
+        return steps
 
     @property
     def warnings(self) -> list[str]:
@@ -69,12 +78,12 @@ class FileResults:
     @property
     def review_changes(self) -> list[str]:
         """What was changed in review, as clauses such as `channel 3 was left out`."""
-        return self.choices.changes([each.grid for each in self.grids.values()])
+        return self.choices.changes([each.grid for each in self.grids.values()], self.steps)
 
     @property
     def review_remarks(self) -> list[str]:
         """The changes and the notes, as sentences."""
-        return list(self.choices.remarks([each.grid for each in self.grids.values()]))
+        return list(self.choices.remarks([each.grid for each in self.grids.values()], self.steps))
 
 
 def file_results(

@@ -15,6 +15,8 @@ from streamer.trials.record import StoredStep
 
 LASTING = 0.1
 """The share of the time for which a problem or a doubt must have been there to stand out."""
+BY_HAND = "excluded"
+"""The problem of an electrode that the operator, the configuration or a review left out."""
 
 
 class GridResults:
@@ -28,6 +30,8 @@ class GridResults:
         self.contractions: list[Summary] = []
         self.runs: list[Summary] = []
         """Of three or more like contractions."""
+        self.automatic: list[Span] = []
+        """The spans before any choice."""
         self.mains_hz: int | None = None
         self._found: list[Span] = []
         """As the analysis labelled them."""
@@ -83,10 +87,10 @@ class GridResults:
         chosen: Sequence[Interval] = (),
     ) -> None:
         """It may be called again, with other steps and choices."""
-        self.force = force
+        self.force, self.automatic = force, self._automatic_spans(steps)
         self.contractions = [
             summarise(self.courses, span, force.during(span) if force and force.zero else None)
-            for span in resolve(self.automatic_spans(steps), chosen)
+            for span in resolve(self.automatic, chosen)
         ]
         runs: defaultdict[str, list[Summary]] = defaultdict(list)
         for each in self.contractions:
@@ -94,8 +98,8 @@ class GridResults:
                 runs[each.span.run].append(each)
         self.runs = [summarise_run(efforts) for efforts in runs.values() if len(efforts) >= FEWEST_EFFORTS]
 
-    def automatic_spans(self, steps: Sequence[StoredStep]) -> list[Span]:
-        """The contractions that were found and the efforts that were cued, which may overlap."""
+    def _automatic_spans(self, steps: Sequence[StoredStep]) -> list[Span]:
+        """The contractions that were found and the efforts that were cued."""
         seen = {(span.parent, span.effort): span for span in self._found}
         cued = [
             _as_seen(span, seen.get((span.parent, span.effort)))
@@ -176,7 +180,9 @@ class GridResults:
         ]
 
     def advice(self) -> list[tuple[str, float]]:
-        return [(self._advice[problem], n / self._reports) for problem, n in self._advised.most_common()]
+        """Each with its share of the time. An electrode that was left out by hand needs none."""
+        advised = (each for each in self._advised.most_common() if each[0] != BY_HAND)
+        return [(self._advice[problem], n / self._reports) for problem, n in advised]
 
 
 def cued_spans(step: StoredStep) -> Iterator[Span]:

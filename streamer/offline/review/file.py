@@ -2,14 +2,18 @@
 
 import logging
 import threading
+import uuid
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import suppress
 from copy import copy
+from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 from pydantic import ValidationError
 
 from devices.errors import InputError
+from devices.files import FileSettings
 from devices.files.signal import naming_file
 from devices.stream import Block, Item
 from streamer.analysis.grids.grid import Grid
@@ -20,6 +24,9 @@ from streamer.offline.review.samples import PAGE_SAMPLES, CopiedSamples, Recorde
 from streamer.offline.review.traces import LEAD_IN_S, VIEWS, Envelope, View, display_band, envelopes, in_pages
 from streamer.recording.choices import Choices, ChoicesFile, ChosenSpan, ReviewNote
 from streamer.spans import Interval
+from streamer.spans.span import FEWEST_EFFORTS, efforts_within, shared_s
+from streamer.spans.summary import SHORTEST_S
+from streamer.trials.record import Discard
 
 LONGEST_READ_S = 30.0
 """A longer stretch is drawn from the outline."""
@@ -35,6 +42,19 @@ class OpenedFile(NamedTuple):
     store: ChoicesFile
 
 
+class _Marks(NamedTuple):
+    inode: int
+    size: int
+    changed_ns: int
+
+
+def _marks(path: Path) -> _Marks | None:
+    with suppress(OSError):
+        found = path.stat()
+        return _Marks(found.st_ino, found.st_size, found.st_mtime_ns)
+    return None
+
+
 class ReviewedFile:
     """Opens, analyses and outlines the file on a thread of its own. Its methods are safe from any thread.
 
@@ -42,6 +62,10 @@ class ReviewedFile:
     """
 
     def __init__(self, config: Config) -> None:
+        self.reading = uuid.uuid4().hex
+        """Names this reading of the file, so that a choice that was made on an earlier one is refused."""
+        assert isinstance(config.source, FileSettings)
+        self._path, self._as_opened = config.source.path, _marks(config.source.path)
         self.lock = threading.RLock()
         self.opened: OpenedFile | None = None
         self.choices = Choices()
@@ -60,6 +84,20 @@ class ReviewedFile:
     def close(self) -> None:
         self._closed = True
         self._jobs.shutdown(wait=False, cancel_futures=True)
+
+    @property
+    def is_replaced(self) -> bool:
+        """Whether the file is no longer the one that was read. A recording may grow, since it is running."""
+        now, before = _marks(self._path), self._as_opened
+        if now == before or (self.opened is None and now and before and now.inode == before.inode):
+            return False
+        recording = self.opened and self.opened.analysis.recording
+        if not (recording and now and before and now.inode == before.inode and now.size > before.size):
+            return True
+        head = recording.files[0].head
+        with suppress(OSError), self._path.open("rb") as file:
+            return file.read(len(head)) != head
+        return True
 
     def grid(self, name: str) -> Grid:
         for grid in self._file().analysis.unreviewed_grids:
@@ -95,14 +133,31 @@ class ReviewedFile:
             from_s, to_s = max(span[0], samples.first / rate_hz), min(span[1], samples.end / rate_hz)
             if to_s <= from_s:
                 raise InputError("A span must end after it begins, and lie within the file.")
-            names = dict.fromkeys(self.grid(name).name for name in grid_names)
-            added = [ChosenSpan(grid=name, from_s=from_s, to_s=to_s) for name in names]
-            self._store(spans=[*self._spans_apart_from(grid_names, (from_s, to_s)), *added])
+            added = [self._as_chosen(name, (from_s, to_s)) for name in dict.fromkeys(grid_names)]
+            kept = [old for old in self.choices.spans if not any(self._yields(old, new) for new in added)]
+            self._store(spans=[*kept, *added])
 
-    def forget_span(self, grid_names: Sequence[str], span: Interval) -> None:
+    def forget_span(self, grid_names: Sequence[str], span: Interval, across: bool) -> None:
         with self.lock:
             self.refresh()
-            self._store(spans=self._spans_apart_from(grid_names, span))
+            names = {self.grid(name).name for name in grid_names}
+            undone = [old for old in self.choices.spans if old.grid in names and self._touches(old, span)]
+            # An effort is given back to the rules without undoing the choice of its run.
+            undone = [old for old in undone if across or not old.across] or undone
+            self._store(spans=[old for old in self.choices.spans if old not in undone])
+
+    def discard(self, discard: Discard) -> None:
+        """What a review stores is how it differs from the visit."""
+        with self.lock:
+            self.refresh()
+            _, results = self.finished()
+            which = discard.step_id, discard.effort
+            others = [each for each in self.choices.discards if (each.step_id, each.effort) != which]
+            steps = results.steps_with(others)
+            before = [step.model_dump() for step in steps]
+            discard.apply_to(steps)
+            is_change = before != [step.model_dump() for step in steps]
+            self._store(discards=[*others, discard] if is_change else others)
 
     def set_channel(self, channel: int, use: bool | None) -> None:
         """None leaves it to the quality checks, the operator and the configuration again."""
@@ -141,17 +196,23 @@ class ReviewedFile:
             raise InputError(self.error or "The file is still being read.")
         return self.opened
 
-    def _spans_apart_from(self, grid_names: Sequence[str], span: Interval) -> list[ChosenSpan]:
-        _, results = self.finished()
+    def _as_chosen(self, name: str, span: Interval) -> ChosenSpan:
+        automatic = self.finished()[1].grids[self.grid(name).name].automatic
+        if span[1] - span[0] < SHORTEST_S and all(shared_s(each.whole, span) <= 0 for each in automatic):
+            raise InputError(f"Outside a contraction, a span must last {SHORTEST_S:g} s or more.")
+        efforts = efforts_within(automatic, span)
+        if 0 < len(efforts) < FEWEST_EFFORTS:
+            raise InputError(f"A span must lie within one effort, or take in {FEWEST_EFFORTS} or more.")
+        return ChosenSpan(grid=name, from_s=span[0], to_s=span[1], across=bool(efforts))
 
-        def is_touched(chosen: ChosenSpan) -> bool:
-            own = chosen.from_s, chosen.to_s
-            contractions = results.grids[chosen.grid].contractions
-            from_s, to_s = next((each.span.whole for each in contractions if each.fitted == own), own)
-            return from_s < span[1] and span[0] < to_s
+    def _yields(self, old: ChosenSpan, new: ChosenSpan) -> bool:
+        is_alike = (old.grid, old.across) == (new.grid, new.across)
+        return is_alike and self._touches(old, (new.from_s, new.to_s))
 
-        names = {self.grid(name).name for name in grid_names}
-        return [each for each in self.choices.spans if not (each.grid in names and is_touched(each))]
+    def _touches(self, chosen: ChosenSpan, span: Interval) -> bool:
+        """Whether the span overlaps it, or the rest of its contraction."""
+        own, contractions = (chosen.from_s, chosen.to_s), self.finished()[1].grids[chosen.grid].contractions
+        return shared_s(next((each.span.whole for each in contractions if each.fitted == own), own), span) > 0
 
     def _store(self, **changes: object) -> None:
         """A choice takes effect only once it is on disk."""

@@ -27,6 +27,9 @@ class ReviewFolder:
             raise InputError("There is no such file in this review.")
         with self._lock:
             file = self._open.pop(name, None)
+            if file and file.is_replaced:
+                file.close()
+                file = None
             self._open[name] = file or ReviewedFile(self._config_for(self.paths[name]))
             if len(self._open) > MOST_OPEN:
                 self._open.pop(next(iter(self._open))).close()

@@ -12,6 +12,7 @@ from streamer.offline.results.units import UnitCourses, UnitResult
 from streamer.offline.review.file import LONGEST_READ_S, ReviewedFile
 from streamer.spans import MEASURES, NO_SLOPE, Course, Summary
 from streamer.spans.measures import ESTIMATED
+from streamer.trials.record import StoredStep
 
 MOST_POINTS = 40_000
 """That is every estimate of 20 min. Of a longer file, only some are drawn; all are fitted."""
@@ -21,6 +22,7 @@ MOST_EVENTS = 2000
 def file_state(file: ReviewedFile) -> dict[str, Any]:
     with file.lock:
         state: dict[str, Any] = {"progress": file.progress, "signal": None, "results": None}
+        state["reading"] = file.reading
         if not file.opened:
             return state
         analysis, samples, store = file.opened
@@ -45,8 +47,21 @@ def file_state(file: ReviewedFile) -> dict[str, Any]:
         }
         if file.results:
             state["results"] = {name: grid_state(grid) for name, grid in file.results.grids.items()}
-            state["unused_spans"] = sorted({span.grid for span in file.choices.spans} - {*file.results.grids})
+            state["steps"] = [_step_state(step) for step in file.results.steps]
+            state["warnings"] = [*file.choices.unused(grids)]
         return state
+
+
+def _step_state(step: StoredStep) -> dict[str, Any]:
+    efforts = [each.model_dump(include={"effort", "start_s", "peak", "discarded"}) for each in step.efforts]
+    return {
+        "step_id": step.start.step_id,
+        "start_s": step.started_s,
+        "text": f"{step.start.title}: {step.end.text}",
+        "unit": step.force.unit,
+        "discarded": step.discarded,
+        "efforts": efforts,
+    }
 
 
 def grid_courses(results: FileResults, name: str) -> dict[str, Any]:
@@ -114,6 +129,8 @@ def _span_state(grid: GridResults, result: Summary) -> dict[str, Any]:
         "span": result.span.whole,
         "fitted": result.fitted,
         "rule": result.span.rule,
+        "chosen": grid.is_chosen(result),
+        "discarded": result.span.discarded,
         "efforts": len(result.efforts),
         "trends": {
             name: {
@@ -130,7 +147,7 @@ def _span_state(grid: GridResults, result: Summary) -> dict[str, Any]:
         "cv_m_s": result.medians["cv_m_s"],
         "iz_mm": grid.zone_mm(result),
         "units": [_unit_state(unit) for unit in grid.units.within(result.fitted)],
-        "doubts": [describe_doubt(word)._asdict() for word in grid.lasting_doubts(result)],
+        "doubts": [describe_doubt(word)._asdict() | {"word": word} for word in grid.lasting_doubts(result)],
     }
 
 

@@ -15,6 +15,7 @@ from streamer.offline.review.file import ReviewedFile
 from streamer.offline.review.folder import ReviewFolder
 from streamer.offline.review.traces import View
 from streamer.recording.choices import SUFFIX, ChannelNumber, ReviewNote
+from streamer.trials.record import Discard
 from streamer.web.reports import POLICY
 from streamer.web.site import static_routes
 
@@ -24,6 +25,8 @@ Time = Annotated[float, Field(ge=-1e9, le=1e9)]
 
 class _FileRequest(Settings):
     file: str
+    reading: str | None = None
+    """That of the state on which the page made a choice."""
 
 
 class _GridRequest(_FileRequest):
@@ -41,6 +44,14 @@ class _SpanRequest(_FileRequest):
     grids: list[Name] = Field(min_length=1)
     from_s: Time
     to_s: Time
+
+
+class _UndoRequest(_SpanRequest):
+    across: StrictBool = False
+
+
+class _DiscardRequest(_FileRequest):
+    discard: Discard
 
 
 class _ChannelRequest(_FileRequest):
@@ -66,6 +77,8 @@ def review_routes(folder: ReviewFolder) -> list[web.RouteDef]:
             if file.error:
                 folder.forget(asked.file)  # so that reloading the page tries again
                 raise InputError(file.error)
+            if asked.reading not in (None, file.reading):
+                raise InputError("The file has changed on disk, and is being read anew.")
             response = action(file, asked)
             return web.json_response(frames.file_state(file)) if response is None else response
 
@@ -104,13 +117,16 @@ def review_routes(folder: ReviewFolder) -> list[web.RouteDef]:
         route("GET", "/api/traces", _TracesRequest, _traces),
         route("GET", "/report", _FileRequest, _report),
         route("POST", "/api/span", _SpanRequest, lambda f, r: f.choose_span(r.grids, (r.from_s, r.to_s))),
-        route(
-            "POST", "/api/span/undo", _SpanRequest, lambda f, r: f.forget_span(r.grids, (r.from_s, r.to_s))
-        ),
+        route("POST", "/api/span/undo", _UndoRequest, _undo),
+        route("POST", "/api/discard", _DiscardRequest, lambda f, r: f.discard(r.discard)),
         route("POST", "/api/channel", _ChannelRequest, lambda f, r: f.set_channel(r.channel, r.use)),
         route("POST", "/api/note", _NoteRequest, lambda f, r: f.add_note(r.note)),
         route("POST", "/api/note/remove", _NoteRequest, lambda f, r: f.remove_note(r.note)),
     ]
+
+
+def _undo(file: ReviewedFile, asked: _UndoRequest) -> None:
+    file.forget_span(asked.grids, (asked.from_s, asked.to_s), asked.across)
 
 
 def _courses(file: ReviewedFile, asked: _GridRequest) -> web.Response:

@@ -1,5 +1,6 @@
 """A study from its paths to its outcomes, as the command and Python both do it."""
 
+import json
 import sys
 from collections.abc import Sequence
 from concurrent.futures import Executor
@@ -22,7 +23,7 @@ def run_study(
     names: str | None = None,
     processes: int | None = None,
     executor: Executor | None = None,
-    show: Literal["bar", "lines"] | None = None,
+    show: Literal["bar", "lines", "json"] | None = None,
 ) -> list[FileOutcome]:
     """An outcome for each file, in their order. Progress is shown on standard error."""
     pattern = name_pattern(names)
@@ -35,11 +36,18 @@ def run_study(
         shares[place] = 1 if isinstance(state, FileOutcome) else state
         bar.set_description_str(f"{done} of {len(jobs)} files", refresh=False)
         bar.update(sum(shares) - bar.n)
-        if show == "lines" and isinstance(state, FileOutcome):
-            print(f"{done} of {len(jobs)} files: {files[place].name}", file=sys.stderr, flush=True)
+        if isinstance(state, FileOutcome):
+            tell(f": {files[place].name}")
 
-    if show == "lines":
-        print(f"0 of {len(jobs)} files", file=sys.stderr, flush=True)
+    def tell(more: str = "") -> None:
+        lines = {
+            "lines": f"{done} of {len(jobs)} files{more}",
+            "json": json.dumps({"done": done, "files": len(jobs)}),
+        }
+        if show and show in lines:
+            print(lines[show], file=sys.stderr, flush=True)
+
+    tell()
     with tqdm(
         desc=f"0 of {len(jobs)} files",
         total=len(jobs),

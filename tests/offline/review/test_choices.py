@@ -13,6 +13,7 @@ from streamer.cli import main
 from streamer.config import config_for_file
 from streamer.messages import Quality
 from streamer.offline.analysis import FileAnalysis
+from streamer.offline.report import render
 from streamer.offline.results import file_results
 from streamer.recording.choices import Choices, ChoicesFile, UnusableChoices
 from tests.support.recordings import block, of_type, write_recording
@@ -49,11 +50,30 @@ def problems(grid):
 
 def test_version_1_opens_whole(stored):
     assert ChoicesFile(stored).read().model_dump(mode="json") == {
-        "spans": [{"grid": "biceps", "from_s": 0.5, "to_s": 3.25}],
+        "spans": [{"grid": "biceps", "from_s": 0.5, "to_s": 3.25, "across": False}],
         "left_out": [1],
         "taken_back": [8],
         "notes": [{"t_s": None, "text": "Électrode 1 came loose"}, {"t_s": 1.5, "text": "a cough"}],
+        "discards": [],
     }
+
+
+def test_version_2_opens_whole(stored):
+    shutil.copy(VERSION_1.with_name("version2.review.json"), ChoicesFile(stored).path)
+    assert ChoicesFile(stored).read() == Choices(
+        spans=[
+            {"grid": "biceps", "from_s": 0.5, "to_s": 3.25, "across": True},
+            {"grid": "biceps", "from_s": 1, "to_s": 2},
+        ],
+        left_out=[1],
+        discards=[{"step_id": "s0123456789", "effort": 2}, {"step_id": "sabcdef0123", "undo": True}],
+    )
+
+
+def test_a_channel_that_was_left_out_by_hand_has_not_failed_the_checks(trial):
+    analysis = FileAnalysis(config_for_file(trial, None, {}))
+    page = render(analysis, file_results(analysis))
+    assert "quality checks: 1 of 16 for a tenth of the time or more. By hand, 1 was left out." in page
 
 
 def test_the_slope_is_the_plain_line_through_the_chosen_span(trial):
@@ -131,7 +151,7 @@ def test_the_choices_of_another_recording_are_refused(trial):
     ("old", "new", "cause"),
     [
         ("{", "", "not JSON"),
-        ('"version": 1', '"version": 2', "needs a newer"),
+        ('"version": 1', '"version": 3', "needs a newer"),
         ("3.25", "0.25", "must end after it begins"),
         ("3.25", "NaN", "to_s"),
         ("      8\n", "1", "both left out and taken back"),

@@ -15,7 +15,7 @@ from streamer.cli.inputs import add_file_options, typed_options
 from streamer.offline.review import file as review_file
 from streamer.recording.choices import ChoicesFile
 from tests.support.recordings import of_type
-from tests.support.review import reviewing
+from tests.support.review import reviewing, write_trial
 
 FORMAT_1 = Path(__file__).parents[2] / "recording" / "fixtures" / "format1.xdf"
 SPAN = {"file": "a.xdf", "grids": ["biceps"], "from_s": 0.5, "to_s": 3.2}
@@ -90,6 +90,26 @@ def test_a_choice_that_makes_no_sense_or_cannot_be_stored_is_refused_and_changes
 
     assert "cannot write" in site.post("span", **SPAN)[1]["error"]
     assert (state(site)["choices"], state(site)["results"]) == (before["choices"], before["results"])
+
+
+def test_a_file_that_is_replaced_is_read_anew_and_a_choice_on_the_old_one_is_refused(site, tmp_path):
+    before = state(site)
+    write_trial(tmp_path / "other.xdf")
+    (tmp_path / "a.xdf").write_bytes((tmp_path / "other.xdf").read_bytes())
+
+    refusal = site.post("note", file="a.xdf", reading=before["reading"], note={"text": "of the old one"})
+    assert "has changed" in refusal[1]["error"]
+    until(lambda: state(site)["results"])
+    assert state(site)["results"]["biceps"]["spans"][0]["span"][1] > 10 > before["signal"]["to_s"]
+    assert "error" not in site.post("note", file="a.xdf", note={"text": "of the new one"})[1]
+    assert [note.text for note in ChoicesFile(tmp_path / "a.xdf").read().notes] == ["of the new one"]
+
+
+def test_a_recording_that_only_grows_stays_open(site, tmp_path):
+    before = state(site)["reading"]
+    with (tmp_path / "a.xdf").open("ab") as file:
+        file.write(bytes(100))
+    assert state(site)["reading"] == before
 
 
 def test_two_reviews_of_one_file_keep_each_other_s_choices(site, tmp_path):

@@ -7,7 +7,8 @@ import { chooseSpan, lookAt, onDraw, redraw, results, review, selected, withinFi
 
 const [LEFT, RIGHT, TOP, AXIS] = [44, 8, 14, 16];
 const GRIP_PX = 7;
-const CLICK_PX = 4;
+// A hand slips by less than this in a click. On an edge, which is grabbed on purpose, less will do.
+const [CLICK_PX, NUDGE_PX] = [12, 4];
 const SHORTEST_RANGE_S = 1;
 
 const canvas = $("courses");
@@ -17,7 +18,7 @@ let proposed = null;
 
 const toX = (t) => scale(review.range, [LEFT, canvas.clientWidth - RIGHT])(t);
 const toTime = (x) => scale([LEFT, canvas.clientWidth - RIGHT], review.range)(x);
-const fittedSpan = () => (selected() && !selected().efforts && selected().rule !== "whole" ? selected().fitted : null);
+const fittedSpan = () => (selected() && selected().rule !== "whole" ? selected().fitted : null);
 
 function valueRange(times, values, narrowest) {
   const shown = values.filter((value, n) => value !== null && times[n] >= review.range[0] && times[n] <= review.range[1]);
@@ -53,7 +54,7 @@ function drawMeasure(pen, rows, right) {
     });
     for (const each of results().spans) {
       const [line, [from, to]] = [each.trends[name], each.fitted];
-      if (!line || (proposed && each === selected())) continue;
+      if (!line || each.discarded || (proposed && each === selected())) continue;
       const ends = [x(from), toY(line.initial), x(to), toY(line.initial + line.slope * (to - from))];
       rule(pen, ...ends, "orange", each === selected() ? 2.5 : 1);
     }
@@ -130,7 +131,7 @@ function gripAt(x) {
   const distances = span.map((t) => Math.abs(toX(t) - x));
   const edge = distances[0] < distances[1] ? 0 : 1;
   if (distances[edge] <= GRIP_PX) return edge;
-  return toTime(x) > span[0] && toTime(x) < span[1] ? "all" : "new";
+  return !selected().efforts && toTime(x) > span[0] && toTime(x) < span[1] ? "all" : "new";
 }
 
 function draggedTo(x) {
@@ -151,7 +152,7 @@ canvas.onpointerdown = (event) => {
 canvas.onpointermove = ({ offsetX }) => {
   if (!drag) {
     canvas.style.cursor = { all: "grab", new: "crosshair" }[gripAt(offsetX)] ?? "ew-resize";
-  } else if (results() && (drag.hasMoved ||= Math.abs(offsetX - drag.x) > CLICK_PX)) {
+  } else if (results() && (drag.hasMoved ||= Math.abs(offsetX - drag.x) > (typeof drag.grip === "number" ? NUDGE_PX : CLICK_PX))) {
     proposed = draggedTo(offsetX);
     redraw();
   }

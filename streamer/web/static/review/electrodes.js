@@ -12,7 +12,7 @@ let findings = { of: null, bad: {} };
 
 function standing(channel) {
   const { left_out, taken_back } = review.file.choices;
-  const of = JSON.stringify([review.name, review.gridName]);
+  const of = JSON.stringify([review.file.reading, review.gridName]);
   if (results() || of !== findings.of) findings = { of, bad: { ...results()?.bad_channels } };
   if (left_out.includes(channel) || taken_back.includes(channel)) delete findings.bad[channel];
   const bad = findings.bad[channel];

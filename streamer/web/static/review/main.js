@@ -6,6 +6,7 @@ import "./courses.js";
 import "./notes.js";
 import "./result.js";
 import "./signals.js";
+import "./steps.js";
 import "./units.js";
 import { address, fail, hasChoices, onDraw, openFile, redraw, refresh, request, review, showGrid } from "./state.js";
 

@@ -12,10 +12,12 @@ const RULES = {
   across: "the medians of the efforts",
 };
 
-const title = ({ span, efforts }) => `${efforts ? `${efforts} efforts, ` : ""}${fixed(span[0], 1)} to ${fixed(span[1], 1)} s`;
+const title = ({ span, efforts, discarded }) =>
+  `${efforts ? `${efforts} efforts, ` : ""}${fixed(span[0], 1)} to ${fixed(span[1], 1)} s${discarded ? ", discarded" : ""}`;
 
 function details(result) {
   if (!results()) return "Analysing…";
+  if (!result && results().spans.length) return "Every contraction is discarded.";
   if (!result) return "No contraction was found. Drag a span to fit one all the same.";
   const line = result.trends.cv_m_s;
   const zone = result.iz_mm === null ? "" : ` · zone at ${fixed(result.iz_mm)} mm`;
@@ -32,10 +34,15 @@ function details(result) {
 
 function warnings(result) {
   return [
-    ...(result?.doubts ?? []).map(({ title, advice }) => [`Doubt: ${title}.`, advice]),
-    ...(results()?.advice ?? []).filter((text) => !text.includes("excluded by hand")).map((text) => [text, ""]),
-    ...(review.file.unused_spans ?? []).map((name) => [`A span of grid ${name} is stored, but no grid here has that name.`, ""]),
+    ...(result?.doubts ?? []).map(({ title, advice, word }) => [`Doubt: ${title}.`, advice, `/manual/trust.html#doubt-${word}`]),
+    ...[...(results()?.advice ?? []), ...(review.file.warnings ?? [])].map((text) => [text, ""]),
   ];
+}
+
+function warning([text, title, href]) {
+  const item = html("li", { title });
+  item.append(href ? html("a", { href, target: "_blank" }, text) : text);
+  return item;
 }
 
 onDraw(() => {
@@ -48,14 +55,14 @@ onDraw(() => {
   setText($("slope"), line ? fixed(line.slope, 4) : NONE);
   setText($("interval"), line ? `${plusMinus(line.ci95, 4)} m/s per s` : "");
   setText($("details"), details(result));
-  if (changed($("span-form"), [review.name, result?.fitted])) {
+  if (changed($("span-form"), [review.file.reading, result?.fitted])) {
     [$("from").value, $("to").value] = result ? result.fitted.map((t) => t.toFixed(2)) : ["", ""];
   }
   for (const control of $("span-form").elements) control.disabled = !results();
-  $("automatic").disabled = result?.rule !== "chosen";
+  $("automatic").disabled = !result?.chosen;
   $("all-grids-label").hidden = review.file.signal.grids.length < 2;
   if (changed($("warnings"), warnings(result))) {
-    $("warnings").replaceChildren(...warnings(result).map(([text, title]) => html("li", { title }, text)));
+    $("warnings").replaceChildren(...warnings(result).map(warning));
   }
 });
 
@@ -70,4 +77,4 @@ $("span-form").onsubmit = (event) => {
   chooseSpan([$("from").valueAsNumber, $("to").valueAsNumber]);
 };
 
-$("automatic").onclick = () => chooseSpan(selected().fitted, "span/undo");
+$("automatic").onclick = () => chooseSpan(selected().fitted, "span/undo", { across: !!selected().efforts });

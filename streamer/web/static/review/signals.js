@@ -4,7 +4,7 @@ import { $, changed, colour, html, setText } from "../common/dom.js";
 import { amount, fixed } from "../common/format.js";
 import { cleared, clipped, moved, roundUp, rule, scale, ticks, wheeled, write, zoomed } from "./canvas.js";
 import { isLeftOut } from "./electrodes.js";
-import { address, fail, grid, onDraw, redraw, request, review, showStretch } from "./state.js";
+import { address, fail, grid, onDraw, redraw, refresh, request, review, showStretch } from "./state.js";
 
 const [LABELS, AXIS] = [24, 16];
 const MOST_BINS = 4096;
@@ -22,13 +22,13 @@ let drag = null;
 const view = () => chosenView ?? (review.file.signal.spatial_filter === "none" ? "filtered" : "single");
 const columns = () => ($("column").value ? [Number($("column").value)] : [...grid().columns.keys()]);
 const panelWidth = () => canvas.clientWidth / columns().length;
-const subject = () => JSON.stringify([review.name, review.gridName, view()]);
+const subject = () => JSON.stringify([review.file.reading, review.gridName, view()]);
 
 // While the user scrolls, what is at hand is drawn in its place, and only the newest stretch is asked for.
 async function load() {
   const [from_s, to_s] = review.stretch;
   const bins = Math.min(MOST_BINS, Math.max(1, Math.round(2 * panelWidth())));
-  const url = address("/api/traces", { grid: review.gridName, view: view(), from_s, to_s, bins });
+  const url = address("/api/traces", { reading: review.file.reading, grid: review.gridName, view: view(), from_s, to_s, bins });
   const key = url + review.file.signal.outlined;
   if (isWaiting || key === askedFor) return;
   [isWaiting, askedFor] = [true, key];
@@ -44,6 +44,7 @@ async function load() {
   } catch (error) {
     traces = null;
     fail(error.message);
+    refresh();
   }
   isWaiting = false;
   redraw();

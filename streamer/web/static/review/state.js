@@ -45,7 +45,9 @@ export const results = () => review.file.results?.[review.gridName] ?? null;
 // The contraction or run that the user picked, or else the one that the report is about.
 export function selected() {
   const [spans, at] = [results()?.spans ?? [], review.selectedAt];
-  const picked = at && spans.find(({ span, efforts }) => !!efforts === at.isRun && span[0] <= at.t && at.t <= span[1]);
+  if (!spans.length) return null;
+  const isRun = at?.isRun ?? review.file.choices.spans.some((each) => each.across && each.from_s === at?.span[0]);
+  const picked = at && spans.find(({ span, efforts }) => !!efforts === isRun && span[0] <= at.t && at.t <= span[1]);
   return picked || spans.find(({ main }) => main) || null;
 }
 
@@ -86,6 +88,7 @@ export async function request(url, options) {
 }
 
 function take(file) {
+  if (review.file && review.file.reading !== file.reading) forgetView();
   review.file = file;
   if (file.signal) {
     const { from_s, to_s, grids } = file.signal;
@@ -103,7 +106,7 @@ function take(file) {
 }
 
 async function loadCourses() {
-  const key = review.file.results ? JSON.stringify([review.name, review.gridName, review.file.analysis]) : null;
+  const key = review.file.results ? JSON.stringify([review.file.reading, review.gridName, review.file.analysis]) : null;
   if (key === coursesKey) return;
   [coursesKey, review.courses] = [key, null];
   if (!key) return;
@@ -143,14 +146,17 @@ export function refresh() {
 
 export function choose(route, body) {
   fail(null);
-  const options = { method: "POST", body: JSON.stringify({ file: review.name, ...body }) };
-  return exchange(`/api/${route}`, options, (error) => fail(`That was not saved. ${error.message}`));
+  const options = { method: "POST", body: JSON.stringify({ file: review.name, reading: review.file.reading, ...body }) };
+  return exchange(`/api/${route}`, options, (error) => {
+    fail(`That was not saved. ${error.message}`);
+    refresh();
+  });
 }
 
-export function chooseSpan([from_s, to_s], route = "span") {
+export function chooseSpan([from_s, to_s], route = "span", more = {}) {
   const grids = $("all-grids").checked ? review.file.signal.grids.map(({ name }) => name) : [review.gridName];
-  review.selectedAt = { t: (from_s + to_s) / 2, isRun: false };
-  return choose(route, { grids, from_s, to_s });
+  review.selectedAt = { t: (from_s + to_s) / 2, span: [from_s, to_s], isRun: more.across };
+  return choose(route, { grids, from_s, to_s, ...more });
 }
 
 export function showGrid(name) {
@@ -158,9 +164,14 @@ export function showGrid(name) {
   take(review.file);
 }
 
-export function openFile(name) {
-  Object.assign(review, { name, file: null, courses: null, selectedAt: null, stretch: null, range: null });
+function forgetView() {
+  Object.assign(review, { file: null, courses: null, selectedAt: null, stretch: null, range: null });
   [coursesKey, hasLooked] = [null, false];
+}
+
+export function openFile(name) {
+  review.name = name;
+  forgetView();
   fail(null);
   refresh();
 }

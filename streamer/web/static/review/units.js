@@ -13,7 +13,7 @@ let isWanted = false;
 let [units, unitsKey] = [null, null];
 
 async function load() {
-  const key = results() ? JSON.stringify([review.name, review.gridName, review.file.analysis]) : null;
+  const key = results() ? JSON.stringify([review.file.reading, review.gridName, review.file.analysis]) : null;
   if (key === unitsKey) return;
   [unitsKey, units] = [key, null];
   if (!key) return;
