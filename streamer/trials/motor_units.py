@@ -8,6 +8,8 @@ SETTLE_S = 1.5
 """Units that have just been recruited discharge unevenly for about a second."""
 PATIENCE_S = 120.0
 """For the result. It takes a few seconds for each grid."""
+STOPPED = "stopped"
+"""The `reason` that the service gives when the motor units' process has failed."""
 
 
 def why_not(context: StepContext) -> str | None:
@@ -15,6 +17,8 @@ def why_not(context: StepContext) -> str | None:
         return "Motor units are off. Add the line [units] to the configuration, and start the service again."
     if context.units_settings.span_s:
         return "Motor units are calibrated on a fixed span, given by --units or by units.span_s."
+    if stopped := [report.text for report in context.units.values() if report.reason == STOPPED]:
+        return stopped[0]
     return None if context.units else "Motor units are not ready yet. Try again in a few seconds."
 
 
@@ -26,20 +30,20 @@ def find_units(context: StepContext) -> Cues[Ending]:
         yield reach
     span_s = round(context.t_s + SETTLE_S, 3), round(context.t_s + SETTLE_S + settings.units_s, 3)
     context.out.append(CalibrateUnits(span_s))
+    hold, finding = Cue("hold", context.t_s, span_s[1], level=1), Cue("finding_units", span_s[1])
     try:
-        yield from wait(context, "hold", SETTLE_S + settings.units_s, level=1)
+        while True:
+            results = [event for event in context.calibrations.values() if event.data["to_s"] == span_s[1]]
+            if any(event.data["reason"] == STOPPED for event in results):
+                return Ending("no_units", "No motor units: their process failed. Repeat this step")
+            if len(results) == len(context.units):
+                break
+            if context.t_s > span_s[1] + PATIENCE_S:
+                return Ending("no_units", "No motor units: the calibration gave no answer. Repeat this step")
+            yield hold if context.t_s < span_s[1] else finding
     except Interrupted:
         context.out.append(CalibrateUnits(None))
         raise
-
-    finding = Cue("finding_units", context.t_s)
-    while True:
-        results = [event for event in context.calibrations.values() if event.data["to_s"] == span_s[1]]
-        if len(results) == len(context.units):
-            break
-        if context.t_s > span_s[1] + PATIENCE_S:
-            return Ending("no_units", "No motor units: the calibration gave no answer. Repeat this step")
-        yield finding
     found = {event.grid or "": event.data["ids"] for event in results}
     context.running.results["unit_ids"] = found
     text = " ".join(event.text for event in results).removesuffix(".")

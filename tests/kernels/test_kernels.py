@@ -14,7 +14,9 @@ from benchmarks.simulated import HOLD, default_analysis
 from devices.simulator import Simulator, SimulatorSettings
 from devices.stream import Block
 from streamer import kernels
+from streamer.analysis.units import stage  # noqa: F401
 from streamer.kernels import NUMPY_FORMS, library
+from tests.support.units import tracked
 
 FAULTS = [{"kind": "flat", "channels": [3]}, {"kind": "noisy", "channels": [20], "start_s": 2.5}]
 RIGS = [
@@ -57,12 +59,20 @@ def calls():
         return kernel
 
     modules = [module for name, module in sys.modules.items() if name.startswith("streamer.")]
+
+    def note_calls(patch):
+        for name in NUMPY_FORMS:
+            for module in modules:
+                if module is not kernels._library and vars(module).get(name) is compiled_form(name):
+                    patch.setattr(module, name, noting(name))
+
+    with pytest.MonkeyPatch.context() as patch:
+        note_calls(patch)
+        tracked.__wrapped__(22, rows=9, iz_row=-1)  # 27 electrodes do not fill the processor's lanes
+    seen.update({name: each[:: 1 + len(each) // 20] for name, each in seen.items()})
     for muscle, estimator in RIGS:
         with pytest.MonkeyPatch.context() as patch:
-            for name in NUMPY_FORMS:
-                for module in modules:
-                    if module is not kernels._library and vars(module).get(name) is compiled_form(name):
-                        patch.setattr(module, name, noting(name))
+            note_calls(patch)
             simulator = Simulator(SimulatorSettings(**HOLD | muscle))
             samples = simulator.next(round(3.5 * simulator.info.rate_hz))
             samples[len(samples) // 3, 1] = np.nan

@@ -20,6 +20,13 @@ from tests.support.units import MUSCLE, SPAN_S, tracked
 
 TRIAL = {"countdown_s": 0, "units_s": 5, "mvc": 100, "target_pct": 6, "tolerance_pct": 2, "hold_s": 4}
 
+WITH_FORCE = {"units": {}, "force": {"zero": 0}}
+
+signals_reach_it = pytest.mark.skipif(
+    sys.platform == "win32" and sys.prefix != sys.base_prefix,
+    reason="in a virtual environment, a launcher stands between the two processes",
+)
+
 
 @pytest.fixture(autouse=True)
 def patient_service(monkeypatch):
@@ -48,6 +55,10 @@ def reports(messages, from_s=0, to_s=1e9):
     return [(m.t_s, m.units) for m in messages if isinstance(m, Units) and from_s < m.t_s <= to_s]
 
 
+def said(service, words):
+    return [notice for notice in events(service.messages, "notice") if words in notice.text]
+
+
 def children():
     """Unlike `cmdline`, `as_dict` puts up with a process that cannot be read yet."""
     return [each for each in psutil.Process().children() if "units.child" in str(each.as_dict(["cmdline"]))]
@@ -55,11 +66,7 @@ def children():
 
 def test_a_trial_finds_units_and_the_next_recording_replays_what_was_published(tmp_path):
     source = Muscle()
-    tables = {
-        "units": {},
-        "force": {"zero": 0},
-        "trial": TRIAL | {"feedback": "unit_rate", "target_rate_hz": 9},
-    }
+    tables = WITH_FORCE | {"trial": TRIAL | {"feedback": "unit_rate", "target_rate_hz": 9}}
     with serving(source, tmp_path, **tables) as service:
         source.play(service, 1)
         until(lambda: reports(service.messages))
@@ -94,10 +101,7 @@ def test_a_trial_finds_units_and_the_next_recording_replays_what_was_published(t
     assert replayed == reports(service.messages, began_s, replayed[-1][0])
 
 
-@pytest.mark.skipif(
-    sys.platform == "win32" and sys.prefix != sys.base_prefix,
-    reason="in a virtual environment, a launcher stands between the two processes",
-)
+@signals_reach_it
 def test_a_frozen_or_dead_process_holds_up_nothing_and_a_span_gives_what_analyze_does(tmp_path):
     source, tables = Muscle(), {"units": {"span_s": SPAN_S}, "recording": {"auto_start": True}}
     with (
@@ -114,7 +118,7 @@ def test_a_frozen_or_dead_process_holds_up_nothing_and_a_span_gives_what_analyze
         assert reports(service.messages) == reports(tracked(16).messages, to_s=8)
 
         frozen.kill()
-        until(lambda: events(service.messages, "notice"))
+        until(lambda: said(service, "has stopped, and is started again"))
         source.play(service, 2)
         until(lambda: newest(service, Units).t_s > 9.99)
         assert sum(unit.state == "tracking" for unit in newest(service, Units).units) >= 4
@@ -122,13 +126,69 @@ def test_a_frozen_or_dead_process_holds_up_nothing_and_a_span_gives_what_analyze
     assert not children()
 
 
+@signals_reach_it
+@pytest.mark.parametrize(("blow", "fate", "at_s"), [("kill", "stopped", 7), ("suspend", "frozen", 3)])
+def test_the_step_ends_when_the_process_fails_and_can_be_repeated(tmp_path, monkeypatch, blow, fate, at_s):
+    source = Muscle()
+    with serving(source, tmp_path, **WITH_FORCE, trial=TRIAL) as service:
+        source.play(service, 1)
+        until(lambda: reports(service.messages))
+        source.play(service, 0.5)
+        service.trial(Start("units"))
+        (child,) = children()
+        child.suspend()  # so that it cannot answer first
+        source.play(service, at_s)
+        assert newest(service, Trial).phase == ("finding_units" if at_s > 6.5 else "hold")
+        with monkeypatch.context() as patch:
+            patch.setattr(process, "FROZEN_S", 1.5 if blow == "suspend" else 1e9)
+            getattr(child, blow)()
+            until(lambda: said(service, f"has {fate}"))
+        assert not child.is_running()
+        source.play(service, 3)
+        (ended,) = events(service.messages, "trial_end")
+        assert (ended.data["reason"], "process failed" in ended.text) == ("no_units", True)
+
+        service.trial(Start("units"))
+        source.play(service, 7)
+        assert until(lambda: events(service.messages, "units_calibrated"))[0].data["ids"]
+
+
+@signals_reach_it
+def test_a_freeze_during_feedback_is_announced_and_the_same_units_come_back(tmp_path, monkeypatch):
+    source, trial = Muscle(), TRIAL | {"feedback": "unit_rate", "target_rate_hz": 9, "hold_s": 60}
+    with serving(source, tmp_path, **WITH_FORCE | {"units": {"span_s": SPAN_S}, "trial": trial}) as service:
+
+        def play_in_time(seconds):
+            for _ in range(2 * seconds):
+                source.play(service, 0.5)
+                until(lambda: newest(service, Units).t_s > newest(service, Estimate).t_s - 1)
+
+        play_in_time(8)
+        until(lambda: service._stream.units._was_in_time)
+        service.trial(Start("hold"))
+        children()[0].suspend()
+        source.play(service, 3)
+        assert newest(service, Trial).feedback_value is None
+        until(lambda: said(service, "feedback from a unit is blank"))
+        assert process.LATE in service.status().problems
+        with monkeypatch.context() as patch:
+            patch.setattr(process, "FROZEN_S", 0)
+            until(lambda: said(service, "has frozen"))
+        play_in_time(3)
+        until(lambda: said(service, "followed again"))
+        assert newest(service, Trial).feedback_value == pytest.approx(9, abs=2)
+        assert not events(service.messages, "trial_end")
+
+
 def test_a_process_that_cannot_start_is_given_up_and_named(tmp_path, monkeypatch):
-    monkeypatch.setattr(process.sys, "executable", str(tmp_path / "missing"))
+    monkeypatch.setattr(sys, "executable", str(tmp_path / "missing"))
     source = Muscle()
     with serving(source, tmp_path, units={}) as service:
         until(lambda: "keeps stopping" in str(service.status().problems))
         source.play(service, 1)
         assert newest(service, Estimate).valid
+        with pytest.raises(InputError, match="keeps stopping"):
+            service.trial(Start("units"))
 
 
 def test_units_are_off_unless_asked_for(tmp_path):

@@ -92,10 +92,10 @@ def calibrate(source: CalibrationSignal, seed: int = 0) -> UnitFilters:
         nothing = np.zeros((0, 0, 0))
         return UnitFilters(grid.name, grid.columns, rate_hz, source.span_s, extension, nothing, 0, (), reason)
 
-    if len(source.signals) < 0.9 * CALIBRATION_S[0] * rate_hz:
-        return none("too_short")
     if good.sum() < LEAST_ELECTRODES:
         return none("few_electrodes")
+    if len(source.signals) < 0.9 * CALIBRATION_S[0] * rate_hz:
+        return none("too_short")
     live = np.ascontiguousarray(source.signals[:, good])
     matrix, noise = whitening(extension.products(live), FILTER_DIMENSIONS)
     trains = refine(live, search(live, rate_hz, seed), rate_hz, extension, matrix)

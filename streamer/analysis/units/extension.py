@@ -11,6 +11,7 @@ from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
 from streamer.delay.products import Array
+from streamer.kernels import compiled
 
 Signals = NDArray[np.float32]
 Indices = NDArray[np.intp]
@@ -56,6 +57,10 @@ class Extension(NamedTuple):
         n, lags = len(tapered), range(0, self.span, self.stride)
         return np.stack([tapered[: n - lag].T @ tapered[lag:] / (n - TAPER) for lag in lags])
 
+    def quick_products(self, signals: Signals) -> Array:
+        """From one sample in each `stride`. Those between them hold next to nothing new."""
+        return Extension(self.taps, 1).products(signals[:: self.stride])
+
 
 def covariance(products: Array) -> Array:
     """The covariance of the extended signal. It is block Toeplitz, so the lagged products hold all of it."""
@@ -84,6 +89,14 @@ def stretches(signals: Signals, starts: Indices, length: int) -> Signals:
     return np.asarray(signals[whole[:, None] + np.arange(length)])
 
 
+@compiled
+def add_halves(signals: Signals, starts: Indices, stride: int, halves: Signals) -> None:
+    """Add the stretches at these starts to the two `halves` in turn, taking one sample in each `stride`."""
+    for number, start in enumerate(starts.tolist()):
+        halves[number % 2] += signals[start::stride][: halves.shape[1]]
+
+
+@compiled
 def subtract(signals: Signals, starts: Indices, potential: Signals) -> None:
     """Take a potential out of the signals at each of its starts, also where only a part of it is there."""
     for start in starts.tolist():

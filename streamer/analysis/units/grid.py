@@ -9,15 +9,18 @@ import numpy as np
 from devices.stream import Block, StreamInfo
 from streamer.analysis.grids.grid import Grid
 from streamer.analysis.settings import FilterSettings
-from streamer.analysis.signal.steps import Step, StepFilter
+from streamer.analysis.signal.steps import CLIPPED, LARGEST_UV, Step, StepFilter
 from streamer.analysis.signal.timing import Timing
 from streamer.analysis.units.calibration import REASONS, CalibrationSignal, UnitFilters, calibrate
 from streamer.analysis.units.collector import CalibrationCollector
 from streamer.analysis.units.extension import Signals
+from streamer.analysis.units.inputs import MESSAGE_S, Effort, News
 from streamer.analysis.units.tracker import UnitTracker
-from streamer.messages import Estimate, Event, Message, Quality, UnitPotential, Units
+from streamer.analysis.units.velocity import Mask
+from streamer.delay.products import Array
+from streamer.kernels import compiled
+from streamer.messages import Event, Message, UnitPotential, Units
 
-MESSAGE_S = 0.0625
 IDLE_MESSAGE_S = 1.0
 """Without units there is only the reason to repeat."""
 POTENTIAL_MESSAGE_S = 1.0
@@ -46,10 +49,14 @@ class GridUnits:
         self._delay_s = self._steps.filter.delay_s
         self._t_s = 0.0
 
-        self._news: deque[Estimate | Quality] = deque()
+        self.news: deque[News] = deque()
+        """What the grid's pipeline has made of the samples. It is read when its time has come."""
         self._allowed = ~np.isin(self._channels, grid.exclude)
+        self._flagged: list[int] = []
         self._unflagged = np.ones(len(self._channels), bool)
         self._out_of_range_s = np.full(len(self._channels), -math.inf)
+        self._limit_uv = CLIPPED * min(info.channels[n - 1].full_scale or LARGEST_UV for n in self._channels)
+        self._good, self._good_until_s = self._allowed, -math.inf
         self._resting = False
 
         self._planned = self._collector(span_s) if span_s else None
@@ -67,6 +74,7 @@ class GridUnits:
     def exclude(self, channels: Iterable[int]) -> None:
         self._allowed = ~np.isin(self._channels, [*self.grid.exclude, *channels])
         self._allowed |= np.isin(self._channels, self.grid.taken_back)
+        self._good_until_s = -math.inf
 
     def collect(self, span_s: tuple[float, float] | None) -> None:
         self._requested = self._collector(span_s) if span_s else None
@@ -93,9 +101,7 @@ class GridUnits:
     def give_up(self, reason: str) -> None:
         self._tracker, self._reason, self._idle_s = None, reason, -math.inf
 
-    def feed(self, block: Block, news: Iterable[Estimate | Quality]) -> list[Message]:
-        """`news` is what the grid's pipeline made of the same block."""
-        self._news.extend(news)
+    def feed(self, block: Block) -> list[Message]:
         messages: list[Message] = []
         for step in self._steps.feed(block):
             self._t_s = (step.end - 1) / self._timing.source_rate_hz
@@ -116,33 +122,44 @@ class GridUnits:
         return CalibrationCollector(span_s, self.grid, self._timing.rate_hz, self._differences)
 
     def _read_news(self) -> None:
-        while self._news and self._news[0].t_s <= self._t_s:
-            message = self._news.popleft()
-            if isinstance(message, Estimate):
-                self._resting = message.reason == "rest"
+        while self.news and self.news[0].t_s <= self._t_s:
+            news = self.news.popleft()
+            if isinstance(news, Effort):
+                self._resting = news.resting
                 if self._tracker:
-                    self._tracker.steady_s = _fitted_span(message)
+                    self._tracker.steady_s = news.steady_s
             else:
-                self._unflagged = ~np.isin(self._channels, [bad.channel for bad in message.bad_channels])
-                self._steps.filter.saw_mains(message.mains_hz)
+                if news.bad_channels != self._flagged:
+                    self._flagged, self._good_until_s = news.bad_channels, -math.inf
+                    self._unflagged = ~np.isin(self._channels, news.bad_channels)
+                self._steps.filter.saw_mains(news.mains_hz)
 
     def _add(self, step: Step) -> None:
-        in_range = self._steps.in_range(step)
-        # When most electrodes fail together it is the source that has, and that is a gap.
-        if not step.follows or 2 * np.count_nonzero(in_range) < np.count_nonzero(
-            self._allowed & self._unflagged
-        ):
+        signals, is_gap = np.empty(step.filtered.shape[::-1], np.float32), not step.follows
+        if not (take_step(step.raw, self._limit_uv, step.filtered, signals) or is_gap):
+            in_range = self._steps.in_range(step)
+            # When most electrodes fail together it is the source that has, and that is a gap.
+            is_gap = bool(2 * in_range.sum() < (self._allowed & self._unflagged).sum())
+            if not is_gap:
+                self._out_of_range_s[~in_range], self._good_until_s = self._t_s, -math.inf
+        if is_gap:
             self._pending = []
             if self._tracker:
                 self._tracker.interrupt()
-            return
-        self._out_of_range_s[~in_range] = self._t_s
-        self._pending.append(np.ascontiguousarray(step.filtered.T, np.float32))
+        else:
+            self._pending.append(signals)
+
+    def _good_electrodes(self) -> Mask:
+        if self._t_s > self._good_until_s:
+            in_range = self._out_of_range_s < self._t_s - OUT_OF_RANGE_S
+            self._good = self._allowed & self._unflagged & in_range
+            self._good_until_s = math.inf if in_range.all() else self._t_s
+        return self._good
 
     def _advance(self) -> list[Message]:
-        t_s, signals = self._t_s, np.vstack(self._pending) if self._pending else None
+        t_s, signals = self._t_s, np.concatenate(self._pending) if self._pending else None
         self._pending = []
-        good = self._allowed & self._unflagged & (self._out_of_range_s < t_s - OUT_OF_RANGE_S)
+        good = self._good_electrodes()
         if tracker := self._tracker:
             if signals is None:
                 tracker.judge(t_s)
@@ -200,6 +217,8 @@ class GridUnits:
         return UnitPotential(rate_hz=rate_hz, start_s=start_s, columns_uv=columns)
 
 
-def _fitted_span(estimate: Estimate) -> tuple[float, float] | None:
-    line = estimate.fatigue
-    return (line.start_s, line.start_s + line.duration_s) if line else None
+@compiled
+def take_step(raw: Array, limit: float, filtered: Array, signals: Signals) -> bool:
+    """Turn `filtered` into `signals`. Returns whether all channels of `raw` vary, and stay below `limit`."""
+    signals[:] = filtered.T
+    return bool(np.ptp(raw, axis=0).all() and np.abs(raw).max() < limit)

@@ -38,9 +38,9 @@ def thinned(states: Sequence[EarlierState]) -> list[EarlierState]:
 
 def better_state(states: Sequence[EarlierState], filters: Signals, extended: Signals) -> EarlierState | None:
     """The state that fits these extended samples best, if it does so clearly better than the `filters`."""
-    fits = [_fit(extended @ state.filters) for state in states]
+    fits = [_fit(extended @ state.filters.T) for state in states]
     best = int(np.argmax(fits))
-    return states[best] if fits[best] > CLEARLY_BETTER * _fit(extended @ filters) else None
+    return states[best] if fits[best] > CLEARLY_BETTER * _fit(extended @ filters.T) else None
 
 
 def _fit(sources: Signals) -> float:

@@ -9,12 +9,13 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from devices.stream import Block, Control, Item, StreamInfo
+from streamer.analysis.bridge import Blank, Bridges
 from streamer.analysis.grids.grid import Grid
 from streamer.analysis.settings import EstimatorSettings, FilterSettings
 from streamer.analysis.signal.timing import plan_timing
 from streamer.analysis.units.calibration import CalibrationSignal, UnitFilters
 from streamer.analysis.units.grid import GridUnits
-from streamer.analysis.units.inputs import chosen_grids, is_news
+from streamer.analysis.units.inputs import News, chosen_grids, news_in
 from streamer.analysis.units.settings import UnitsSettings
 from streamer.analysis.units.stored import from_json
 from streamer.messages import Event, Message
@@ -33,20 +34,17 @@ class UnitStage:
         self._timing = plan_timing(info.rate_hz, estimator)
         self._differences = 1 if estimator.spatial_filter == "none" else 2
         self.grids = [self._start(grid) for grid in chosen_grids(grids, settings)]
+        channels = {units.grid.name: units.grid.channels.ravel().tolist() for units in self.grids}
+        self._bridges = Bridges(info.rate_hz, estimator.window_s, channels)
 
     def feed(self, item: Item, published: Sequence[Message]) -> list[Message]:
         """`published` is what the grids' pipelines made of this item. It says which electrodes are bad."""
-        if isinstance(item, Control):
-            return self._control(item)
-        if not isinstance(item, Block):
-            return []
-        news = [message for message in published if is_news(message)]
-        messages = [
-            message
-            for units in self.grids
-            for message in units.feed(item, [own for own in news if own.grid == units.grid.name])
-        ]
-        return sorted(messages, key=lambda message: message.t_s)
+        return self.follow(item, news_in(published))
+
+    def follow(self, item: Item, news: Sequence[News]) -> list[Message]:
+        for units in self.grids if isinstance(item, Block) else ():
+            units.news.extend([own for own in news if own.grid == units.grid.name])
+        return [message for passed in self._bridges.feed(item) for message in self._feed(passed)]
 
     def collect(self, span_s: tuple[float, float] | None) -> None:
         """Gather this span for `take_collected`, or with None stop gathering. That changes no message."""
@@ -64,6 +62,14 @@ class UnitStage:
 
     def finish(self) -> list[Message]:
         return [message for units in self.grids for message in units.finish()]
+
+    def _feed(self, item: Item | Blank) -> list[Message]:
+        if isinstance(item, Control):
+            return self._control(item)
+        if not isinstance(item, Block):
+            return []
+        messages = [message for units in self.grids for message in units.feed(item)]
+        return sorted(messages, key=lambda message: message.t_s)
 
     def _start(self, grid: Grid) -> GridUnits:
         return GridUnits(self._info, grid, self._timing, self._filters, self._differences, self._span_s)

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field
 
 from streamer.analysis.units.calibration import MOST_UNITS, REASONS, CalibratedUnit, UnitFilters
-from streamer.analysis.units.extension import MOST_DIMENSIONS, Extension, covariance
+from streamer.analysis.units.extension import MOST_DIMENSIONS, Extension
+from streamer.analysis.units.solver import Solver
 from streamer.analysis.units.velocity import UnitPair
 
 FORMAT = 1
@@ -93,7 +94,7 @@ def from_json(data: Mapping[str, Any]) -> UnitFilters:
         if not (stored.span_s[1] >= stored.span_s[0] + 1 and stored.length >= 0.04 * stored.rate_hz):
             raise ValueError("their times do not fit each other")
         products = _array(stored.products, "<f8", (stored.taps, n, n))
-        np.linalg.cholesky(covariance(products) + stored.noise * np.eye(stored.taps * n))
+        Solver(products, stored.noise)
     return UnitFilters(
         grid=stored.grid,
         columns=stored.columns,

@@ -5,21 +5,23 @@ change, and adapting only one of them is worse than adapting neither.
 """
 
 import math
+import statistics
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cholesky, solve_triangular
 from scipy.ndimage import maximum_filter1d
 
 from streamer.analysis.grids.grid import Grid
 from streamer.analysis.units.calibration import UnitFilters
-from streamer.analysis.units.extension import Signals, covariance, stretches, subtract
+from streamer.analysis.units.extension import Extension, Signals, add_halves, subtract
 from streamer.analysis.units.recovery import EVERY_UPDATES, EarlierState, better_state, thinned
 from streamer.analysis.units.settings import RECENT_S
+from streamer.analysis.units.solver import Solver
 from streamer.analysis.units.trains import median
 from streamer.analysis.units.unit import EARLY, MEMORY_S, Sums, TrackedUnit
 from streamer.analysis.units.velocity import Mask, Velocimeter
 from streamer.delay.products import Array
+from streamer.kernels import compiled
 
 UPDATE_S = 1.0
 JUDGE_S = 0.25
@@ -88,9 +90,10 @@ class UnitTracker:
 
     def use(self, good: Mask) -> None:
         """Leave the other electrodes out, from the next sample on."""
-        if (good != self._good).any():
+        if good is not self._good and (good != self._good).any():
             self._good, self._good_throughout = good, self._good_throughout & good
             self._solve()
+        self._good = good
 
     def interrupt(self) -> None:
         """The next signals do not follow on from the last. No discharge is sought across the joint."""
@@ -100,11 +103,15 @@ class UnitTracker:
         """`t_s` is the time of the last sample."""
         start, span = self._filled, self._extension.span
         self._filled += len(signals)
-        np.multiply(signals, self._good, out=self._signals[start : self._filled])
-        sources = self._extension.extend(self._signals[start - span + 1 : self._filled]) @ self._filters
-        self._sources[start - span + 1 : self._filled - span + 1] = sources
-        share = 2 * len(signals) / self._rate_hz / RECENT_S
-        self._variances += share * (np.vecdot(sources.T, sources.T) / len(sources) - self._variances)
+        self._signals[start : self._filled] = signals if self._all_good else signals * self._good
+        write_sources(
+            self._signals[start - span + 1 : self._filled],
+            self._filters.reshape(len(self.units), self._extension.taps, -1),
+            self._extension.stride,
+            self._sources[start - span + 1 : self._filled - span + 1],
+            self._variances,
+            2 * len(signals) / self._rate_hz / RECENT_S,
+        )
         self._detect(t_s)
         due = self._filled - self._carried >= UPDATE_S * self._rate_hz
         if due or t_s >= self._judged_s + JUDGE_S - 1e-6:
@@ -114,8 +121,8 @@ class UnitTracker:
 
     def judge(self, t_s: float) -> None:
         self._judged_s = t_s
-        for unit, deviation in zip(self.units, np.sqrt(self._variances).tolist(), strict=True):
-            unit.judge(t_s, deviation)
+        for unit, variance in zip(self.units, self._variances.tolist(), strict=True):
+            unit.judge(t_s, math.sqrt(variance))
 
     def _detect(self, t_s: float) -> None:
         first, reach = self._decided, self._reach
@@ -123,13 +130,8 @@ class UnitTracker:
         if end <= first:
             return
         self._decided = end
-        around = self._sources[first - reach : end + reach]
-        highest = maximum_filter1d(around, 2 * reach + 1, axis=0)[reach:-reach]
-        sources = around[reach:-reach]
-        is_peak = (sources >= np.maximum(highest, self._lowest)) & (sources < self._highest)
-        is_peak &= sources > around[reach - 1 : -reach - 1]
-        for row, k in np.argwhere(is_peak).tolist():
-            sample, peak = first + row, float(sources[row, k])
+        for row, k, peak in source_peaks(self._sources[first - reach : end + reach], self._limits, reach):
+            sample = first + row
             at_s = t_s - (self._filled - 1 - sample + self._lead) / self._rate_hz + self.peaks_s[k]
             if not self.units[k].is_too_early(at_s, peak):
                 self._discharges[k].append(Discharge(sample, at_s, peak))
@@ -153,7 +155,8 @@ class UnitTracker:
                 any(unit.regular for unit in self.units) or usual / SAME_EFFORT < level < usual * SAME_EFFORT
             ):
                 kept = math.exp(-len(new) / self._rate_hz / MEMORY_S)
-                self._products += (1 - kept) * (self._extension.products(new) - self._products)
+                self._products *= kept
+                self._products += (1 - kept) * self._extension.quick_products(new)
                 self._learn(kept)
                 self._solve()
                 self._updates += 1
@@ -196,49 +199,57 @@ class UnitTracker:
             ]
             if not (unit.regular and own):
                 continue
-            samples, times_s, peaks = (np.array(values) for values in zip(*own, strict=True))
-            halves = _halves(self._extension.extend(signals, samples)).astype(float)
-            potentials = _halves(stretches(residual, samples - lead, length) + unit.potential)
-            sums = Sums(float(times_s.mean()), len(own), halves, potentials, self._good_throughout)
-            unit.learn(sums, kept, median(peaks))
+            samples, times_s, peaks = zip(*own, strict=True)
+            at, (taps, stride) = np.array(samples, np.intp), self._extension
+            halves = np.zeros((2, taps, signals.shape[1]), np.float32)
+            add_halves(signals, at, stride, halves)
+            potentials = (
+                np.array([(len(own) + 1) // 2, len(own) // 2], np.float32)[:, None, None] * unit.potential
+            )
+            add_halves(residual, at - lead, 1, potentials)
+            mean_s = sum(times_s) / len(own)
+            sums = Sums(
+                mean_s, len(own), halves.reshape(2, -1).astype(float), potentials, self._good_throughout
+            )
+            unit.learn(sums, kept, statistics.median(peaks))
             unit.refit(self.steady_s)
 
     def _solve(self) -> None:
         """New filters, each scaled for a source of unit variance. Ends the units that are others by now."""
-        matrix = covariance(self._products * np.outer(self._good, self._good))
-        matrix.flat[:: len(matrix) + 1] += self._noise
-        factor = cholesky(matrix.T, lower=True, overwrite_a=True, check_finite=False)
-        used = np.tile(self._good, self._extension.taps)
+        self._all_good = bool(self._good.all())
+        products = self._products if self._all_good else self._products * np.outer(self._good, self._good)
+        solver = Solver(products, self._noise)
+        compared = [unit for unit in self.units if unit.regular and unit.has_learnt]
+        rows = np.array(
+            [
+                *(unit.average for unit in self.units),
+                *(row for unit in compared for row in unit.then_and_now()),
+            ]
+        )
+        rows *= np.tile(self._good, self._extension.taps)
+        white, others = np.vsplit(solver.whiten(rows), [len(self.units)])
 
-        def whiten(rows: Array) -> Array:
-            white: Array = solve_triangular(factor, (rows * used).T, lower=True, check_finite=False).T
-            return white
+        threes = others.reshape(len(compared), 3, rows.shape[1])
+        for unit, (earlier, odd, _) in zip(compared, (threes @ threes.mT).tolist(), strict=True):
+            # The product of the halves is the latest average's squared length, without its noise.
+            lengths = math.sqrt(max(earlier[0] * odd[2], 0))
+            if (earlier[1] + earlier[2]) / 2 < LEAST_LIKENESS * lengths:
+                unit.end()
 
-        if compared := [unit for unit in self.units if unit.regular and unit.has_learnt]:
-            white = whiten(np.vstack([unit.then_and_now() for unit in compared])).reshape(
-                len(compared), 3, -1
-            )
-            for unit, (earlier, odd, even) in zip(compared, white, strict=True):
-                # The product of the halves is the latest average's squared length, without its noise.
-                lengths = math.sqrt(max(earlier @ earlier * (odd @ even), 0))
-                if earlier @ (odd + even) / 2 < LEAST_LIKENESS * lengths:
-                    unit.end()
-
-        white = whiten(np.array([unit.average for unit in self.units]))
-        filters = solve_triangular(factor, white.T, lower=True, trans="T", check_finite=False)
+        filters = solver.filters(white)
         strengths = np.vecdot(white, white)
-        deviations = np.sqrt((strengths - self._noise * np.vecdot(filters.T, filters.T)).clip(1e-12))
-        self._filters = (filters / deviations).astype(np.float32)
+        deviations = np.sqrt((strengths - self._noise * np.vecdot(filters, filters)).clip(1e-12))
+        self._filters = (filters / deviations[:, None]).astype(np.float32)
         peaks = (strengths / deviations).clip(1e-6).tolist()
         limits = [unit.limits(peak) for unit, peak in zip(self.units, peaks, strict=True)]
-        self._lowest, self._highest = np.array(limits).T
+        self._limits = np.array(limits)
 
     def _carry_over(self) -> None:
         shift = self._filled - self._carried
         for buffer in (self._signals, self._sources):
             buffer[: self._carried] = buffer[shift : self._filled]
         self._discharges = [
-            [d._replace(sample=d.sample - shift) for d in own if d.sample >= shift]
+            [Discharge(sample - shift, t_s, peak) for sample, t_s, peak in own if sample >= shift]
             for own in self._discharges
         ]
         self._filled, self._decided = self._carried, self._decided - shift
@@ -247,12 +258,33 @@ class UnitTracker:
 
 def _unambiguous(discharges: list[Discharge], interval_s: float) -> list[Discharge]:
     """Of two that lie too close, one is another unit's, which would draw the average towards itself."""
-    is_close = np.diff([-math.inf, *(d.t_s for d in discharges), math.inf]) < EARLY * interval_s
-    return [d for d, close in zip(discharges, is_close[:-1] | is_close[1:], strict=True) if not close]
+    times_s = [-math.inf, *(d.t_s for d in discharges), math.inf]
+    around = zip(times_s, discharges, times_s[2:], strict=False)
+    return [
+        d for before_s, d, after_s in around if min(d.t_s - before_s, after_s - d.t_s) >= EARLY * interval_s
+    ]
 
 
-def _halves(values: Signals) -> Signals:
-    return np.stack([values[::2].sum(axis=0), values[1::2].sum(axis=0)])
+@compiled
+def write_sources(
+    signals: Signals, filters: Signals, stride: int, sources: Signals, variances: Array, share: float
+) -> None:
+    """Apply `filters` of units x taps x electrodes. The new sources get this `share` in their `variances`."""
+    sources[:] = Extension(filters.shape[1], stride).extend(signals) @ filters.reshape(len(filters), -1).T
+    variances += share * (np.vecdot(sources.T, sources.T) / len(sources) - variances)
+
+
+@compiled
+def source_peaks(around: Signals, limits: Array, reach: int) -> list[tuple[int, int, float]]:
+    """Row, unit and height of each value within its unit's `limits` that is the highest within `reach`.
+
+    `around` has that many rows more at each end, which are not counted.
+    """
+    sources, (lowest, highest) = around[reach:-reach], limits.T
+    tops = maximum_filter1d(around, 2 * reach + 1, axis=0)[reach:-reach]
+    is_peak = (sources >= np.maximum(tops, lowest)) & (sources < highest)
+    is_peak &= sources > around[reach - 1 : -reach - 1]
+    return [(row, unit, float(sources[row, unit])) for row, unit in np.argwhere(is_peak).tolist()]
 
 
 def _level(powers: Array | Signals, good: Mask) -> float:

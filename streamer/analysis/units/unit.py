@@ -1,7 +1,11 @@
 """One tracked unit: its latest discharges, its state, and what it has learnt from them."""
 
 import math
+import operator
+from bisect import bisect_left, bisect_right
 from collections import deque
+from functools import reduce
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +14,7 @@ from streamer.analysis.units.calibration import CalibratedUnit
 from streamer.analysis.units.extension import Signals
 from streamer.analysis.units.settings import RECENT_S
 from streamer.analysis.units.slope import AVERAGED_UPDATES, UnitSlope
-from streamer.analysis.units.trains import median, regular_share
-from streamer.analysis.units.velocity import Mask, Spectra, Velocimeter
+from streamer.analysis.units.velocity import Mask, Velocimeter
 from streamer.delay.products import Array
 from streamer.messages.units import MotorUnit, UnitFatigue, UnitState
 
@@ -80,14 +83,13 @@ class TrackedUnit:
         self._expected_peak: float | None = None
         self._peak_share = 1.0
         """The peaks that come over those that the average predicts, which holds noise that they lack."""
-        self._times_s: deque[float] = deque()
-        self._peaks: deque[float] = deque()
+        self._times_s: list[float] = []
+        self._peaks: list[float] = []
         self._unreported_s: list[float] = []
         self._sums: deque[Sums] = deque(maxlen=AVERAGED_UPDATES)
         self._were_tracking: deque[bool] = deque(maxlen=LATEST_UPDATES)
         self._earlier = self.sum.copy()
         """A fading sum like `sum`, but of what came before the latest updates, and only while tracking."""
-        self._spectra: deque[Spectra] = deque(maxlen=AVERAGED_UPDATES)
         self._rate_hz: float | None = None
         self._cv_m_s: float | None = None
         self._cv_t_s = -math.inf
@@ -106,8 +108,8 @@ class TrackedUnit:
     def go_back(self, learnt: Learnt) -> None:
         """The latest averages were of other potentials, and are forgotten."""
         self.sum, self._count, self._earlier, self.potential, self._peak_share = learnt
-        for latest in (self._sums, self._were_tracking, self._spectra):
-            latest.clear()
+        self._sums.clear()
+        self._were_tracking.clear()
         self._cv_m_s = None
 
     def limits(self, expected_peak: float) -> tuple[float, float]:
@@ -131,21 +133,22 @@ class TrackedUnit:
 
     def judge(self, t_s: float, deviation: float) -> None:
         """Set the state. `deviation` is the source's standard deviation of late."""
-        while self._times_s and self._times_s[0] < t_s - RECENT_S:
-            self._times_s.popleft()
-            self._peaks.popleft()
+        old = bisect_left(self._times_s, t_s - RECENT_S)
+        del self._times_s[:old], self._peaks[:old]
         self.regular, self._rate_hz = False, None
         if self.state == "ended":
             return
         if len(self._times_s) < LEAST_DISCHARGES or self._times_s[-1] < t_s - PAUSE_S:
             self.state = "silent"
             return
-        times_s = np.array(self._times_s)
-        intervals_s = times_s[1:] - times_s[:-1]
-        share = regular_share(intervals_s, REGULAR_WITHIN)
-        self.regular, self.interval_s = share >= LEARNING_SHARE, median(intervals_s)
-        if share >= TRACKING_SHARE and median(np.array(self._peaks)) >= TRACKING_HEIGHT * deviation:
-            self.state, self._rate_hz = "tracking", _rate_hz(intervals_s[times_s[1:] >= t_s - PAUSE_S])
+        intervals_s = list(map(operator.sub, self._times_s[1:], self._times_s))
+        ordered_s = sorted(intervals_s)
+        self.interval_s = median(ordered_s)
+        share = len(_near(ordered_s, self.interval_s, REGULAR_WITHIN)) / len(ordered_s)
+        self.regular = share >= LEARNING_SHARE
+        if share >= TRACKING_SHARE and median(self._peaks) >= TRACKING_HEIGHT * deviation:
+            first = max(0, bisect_left(self._times_s, t_s - PAUSE_S) - 1)
+            self.state, self._rate_hz = "tracking", _rate_hz(intervals_s[first:])
         else:
             self.state = "lost"
 
@@ -159,28 +162,28 @@ class TrackedUnit:
             self._earlier = kept * self._earlier + self._sums[-LATEST_UPDATES].halves.sum(axis=0)
         self._sums.append(sums)
         self._were_tracking.append(self.state == "tracking")
-        self._spectra.append(self._velocimeter.spectra(sums.potentials))
         latest = [own for own in self._sums if own.t_s > sums.t_s - 2 * RECENT_S]
         count = sum(own.n_discharges for own in latest)
-        good = np.logical_and.reduce([own.good for own in latest])
-        if (good != self.potential_good).any():
+        good = reduce(np.logical_and, (own.good for own in latest if own.good is not sums.good), sums.good)
+        if good is not self.potential_good and (good != self.potential_good).any():
             self._comparisons = self._velocimeter.comparisons(self._calibrated.pairs, good)
+        halves = reduce(np.add, (own.potentials for own in latest))
         if count >= LEAST_DISCHARGES:
-            average = np.sum([own.potentials for own in latest], axis=(0, 1)) / np.float32(count)
+            average = (halves[0] + halves[1]) / np.float32(count)
             # Each potential is subtracted to find the others. An offset would pass among them, and grow.
-            self.potential = average - average.mean(axis=0)
+            self.potential = average - np.full(len(average), 1 / len(average), np.float32) @ average
         self.potential_good = good
         if self.state == "tracking":
-            self._measure(latest, count)
+            self._measure(latest, count, halves)
 
     @property
     def has_learnt(self) -> bool:
         return len(self._sums) >= LATEST_UPDATES
 
-    def then_and_now(self) -> Array:
+    def then_and_now(self) -> tuple[Array, Array, Array]:
         """Three sums of extended samples: of earlier discharges, and of the two halves of the latest."""
-        latest = list(self._sums)[-LATEST_UPDATES:]
-        return np.vstack([self._earlier, np.sum([own.halves for own in latest], axis=0)])
+        odd, even = reduce(np.add, (own.halves for own in list(self._sums)[-LATEST_UPDATES:]))
+        return self._earlier, odd, even
 
     def end(self) -> None:
         self.state, self.regular, self._rate_hz = "ended", False, None
@@ -205,17 +208,22 @@ class TrackedUnit:
             fatigue=self._fatigue,
         )
 
-    def _measure(self, latest: list[Sums], count: int) -> None:
-        measure, comparisons = self._velocimeter.measure, self._comparisons
-        cv_m_s = measure(np.sum(list(self._spectra)[-len(latest) :], axis=0), comparisons)
-        self._cv_m_s = round(cv_m_s, 4) if cv_m_s and count >= LEAST_AVERAGED else None
+    def _measure(self, latest: list[Sums], count: int, halves: Signals) -> None:
+        velocimeter, comparisons, self._cv_m_s = self._velocimeter, self._comparisons, None
+        if count >= LEAST_AVERAGED and (cv_m_s := velocimeter.measure(halves, comparisons)):
+            self._cv_m_s = round(cv_m_s, 4)
         self._cv_t_s = round(sum(own.t_s * own.n_discharges for own in latest) / count, 3)
         if self._cv_m_s:
             self._slope.add(self._cv_t_s, self._cv_m_s, comparisons.n_pairs)
 
 
-def _rate_hz(intervals_s: Array) -> float:
+def _near(ordered: list[float], middle: float, share: float) -> list[float]:
+    """Those that lie within this share of `middle`. On so few values, lists are faster than NumPy."""
+    return ordered[bisect_left(ordered, (1 - share) * middle) : bisect_right(ordered, (1 + share) * middle)]
+
+
+def _rate_hz(intervals_s: list[float]) -> float:
     """A missed or a false discharge gives intervals far from the median, which are left out."""
-    middle_s = np.sort(intervals_s)[len(intervals_s) // 2]
-    regular_s = intervals_s[np.abs(intervals_s - middle_s) < 0.5 * middle_s]
-    return round(len(regular_s) / float(regular_s.sum()), 2)
+    ordered_s = sorted(intervals_s)
+    regular_s = _near(ordered_s, ordered_s[len(ordered_s) // 2], 0.5)
+    return round(len(regular_s) / sum(regular_s), 2)

@@ -4,6 +4,7 @@ The pairs of channels are chosen once, at calibration. Another choice moves a un
 many seconds of fatigue do.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from streamer.analysis.units.trains import median
 from streamer.delay.products import Array
 
 Mask = NDArray[np.bool_]
-Spectra = NDArray[np.complex128]
+Spectra = NDArray[np.complex64]
 
 LEAST_PAIRS = 6
 """Single pairs of a real unit differ by 5 %, through the tissue and the contact. Six bring that to 2 %."""
@@ -46,11 +47,13 @@ class UnitPair(NamedTuple):
 
 
 class Comparisons(NamedTuple):
-    """The channels to compare for one unit, counted through the grid, in the order of travel."""
+    """The channels to compare for one unit, in the order of travel."""
 
+    weights: Signals
+    """Those spatially filtered channels x the electrodes. `first` and `second` count its rows."""
     first: Indices
     second: Indices
-    rows_apart: Array
+    rows_apart: Spectra
     """A row for each distance from 1 to `FURTHEST_ROWS`, which has a 1 for each comparison over it."""
     n_pairs: int
 
@@ -66,11 +69,15 @@ class Velocimeter:
         hz = np.arange(1, min(HIGHEST_HZ, rate_hz / 2) * period / rate_hz) * rate_hz / period
         waves = np.exp(-2j * np.pi * np.outer(np.arange(length) / rate_hz, hz)) * tukey(length, 0.3)[:, None]
         self._transform = waves.astype(np.complex64).view(np.float32)
+        places = np.zeros((*self._present.shape, np.count_nonzero(self._present)), np.float32)
+        places[self._present] = np.eye(places.shape[2])
+        self._weights = np.diff(places, differences, axis=1).reshape(-1, places.shape[2])
+        """The grid's spatially filtered channels x its electrodes."""
         self._turns = 2j * np.pi * hz
         slowest, fastest = SEARCH_M_S
         self._delays_s = np.geomspace(grid.ied_mm / fastest, grid.ied_mm / slowest, 200) / 1000
         distances = np.arange(1, FURTHEST_ROWS + 1)
-        self._shifts = np.exp(np.outer(np.outer(distances, self._turns), self._delays_s))
+        self._shifts = np.exp(np.outer(np.outer(distances, self._turns), self._delays_s)).astype(np.complex64)
 
     def choose(self, potential: Signals, good: Mask) -> tuple[UnitPair, ...]:
         """The pairs over which the potential travels away from its innervation zone at one speed."""
@@ -104,17 +111,12 @@ class Velocimeter:
                 low = column * self._n_rows + row
                 spans.append((*(low, low + distance)[::direction], distance))
         first, second, distances = np.array(spans, np.intp).reshape(-1, 3).T
-        rows_apart = (distances == np.arange(1, FURTHEST_ROWS + 1)[:, None]).astype(float)
-        return Comparisons(first, second, rows_apart, len(kept))
+        rows_apart = (distances == np.arange(1, FURTHEST_ROWS + 1)[:, None]).astype(np.complex64)
+        used = np.union1d(first, second)
+        first, second = used.searchsorted(first), used.searchsorted(second)
+        return Comparisons(self._weights[used], first, second, rows_apart, len(kept))
 
-    def spectra(self, potentials: Signals) -> Spectra:
-        """Of the grid's spatially filtered channels: potentials x channels x frequencies."""
-        electrodes = (potentials.transpose(0, 2, 1) @ self._transform).view(np.complex64)
-        places = np.zeros((len(potentials), *self._present.shape, len(self._turns)), complex)
-        places[:, self._present] = electrodes
-        return np.diff(places, self._differences, axis=2).reshape(len(potentials), -1, len(self._turns))
-
-    def measure(self, halves: Spectra, comparisons: Comparisons) -> float | None:
+    def measure(self, potentials: Signals, comparisons: Comparisons) -> float | None:
         """The velocity at which the summed cross-correlation is greatest, in m/s.
 
         The odd discharges are correlated with the even ones. Each half also holds some of the other units,
@@ -122,18 +124,24 @@ class Velocimeter:
         """
         if comparisons.n_pairs < LEAST_PAIRS:
             return None
-        first, second = halves[:, comparisons.first], halves[:, comparisons.second]
-        products = 2 * (first.conj() * second[::-1]).sum(axis=0)
-        scores = ((comparisons.rows_apart @ products).ravel() @ self._shifts).real
-        first, second = first.sum(axis=0), second.sum(axis=0)
-        best = int(scores.argmax())
-        power = np.sqrt(np.vdot(first, first).real * np.vdot(second, second).real)
+        odd, even = halves = self._spectra(potentials, comparisons.weights)
+        first, second = halves.take(comparisons.first, axis=1), halves.take(comparisons.second, axis=1)
+        products = first.conj() * second[::-1]
+        scores = 2 * ((comparisons.rows_apart @ (products[0] + products[1])).ravel() @ self._shifts).real
+        best, whole = int(scores.argmax()), odd + even
+        powers = np.vecdot(whole, whole).real
+        power = math.sqrt(float(powers[comparisons.first].sum()) * float(powers[comparisons.second].sum()))
         if not (0 < best < len(scores) - 1 and scores[best] > LIVE_CORRELATION * power):
             return None
-        before, top, after = scores[best - 1 : best + 2]
+        before, top, after = scores[best - 1 : best + 2].tolist()
         fraction = (before - after) / (2 * (before - 2 * top + after))
         delay_s = self._delays_s[best] * (self._delays_s[1] / self._delays_s[0]) ** fraction
         return float(self._ied_mm / 1000 / delay_s)
+
+    def _spectra(self, potentials: Signals, weights: Signals) -> Spectra:
+        """Of some spatially filtered channels: potentials x channels x frequencies."""
+        spectra: Spectra = (weights @ potentials.mT @ self._transform).view(np.complex64)
+        return spectra
 
     def _usable(self, good: Mask) -> Mask:
         """The spatially filtered channels whose electrodes are all good: columns x rows."""
@@ -145,8 +153,8 @@ class Velocimeter:
 
     def _neighbours(self, potential: Signals, good: Mask) -> tuple[Array, Array, Array]:
         """Each pair's signed delay, its correlation at that delay, and its energy: columns x rows."""
-        spectra = self.spectra(potential[None]).reshape(len(self._present), self._n_rows, -1)
-        spectra *= self._usable(good)[:, :, None]
+        spectra = self._spectra(potential, self._weights).reshape(len(self._present), self._n_rows, -1)
+        spectra = spectra.astype(complex) * self._usable(good)[:, :, None]
         power = np.square(np.abs(spectra)).sum(axis=2)
         energy = np.sqrt(power[:, :-1] * power[:, 1:])
         delays_s = np.linspace(-1, 1, 801) * self._delays_s[-1]

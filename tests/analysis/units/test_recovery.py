@@ -57,8 +57,8 @@ def state(updates, filters=None):
 def test_only_a_clearly_better_state_is_gone_back_to(noise, goes_back):
     peaks = np.arange(2000) % 200 == 0
     extended = np.column_stack([peaks, np.random.default_rng(0).normal(0, 0.5, 2000)])
-    clean, present = state(0, np.array([[1], [0]])), np.array([[1], [noise]])
-    assert (better_state([state(5, np.array([[0], [1]])), clean], present, extended) is clean) == goes_back
+    clean, present = state(0, np.array([[1, 0]])), np.array([[1, noise]])
+    assert (better_state([state(5, np.array([[0, 1]])), clean], present, extended) is clean) == goes_back
 
 
 def test_the_states_of_a_long_hold_are_few_and_cover_all_of_it():

@@ -116,6 +116,14 @@ def test_discharges_keep_their_times_across_a_gap():
     assert np.mean(agreements(result, 7.6, 9.8)) > 0.95
 
 
+@pytest.mark.parametrize("filler", [0, np.nan])
+def test_packets_that_were_lost_and_filled_in_cost_few_discharges(filler):
+    samples = muscle(STEADY_S)[1][: 10 * RATE_HZ] + np.float32(3000)
+    for start in range(6 * RATE_HZ, len(samples), 500):
+        samples[start : start + 8] = filler
+    assert np.mean(agreements(changed(samples), 6, 9.8)) > 0.85
+
+
 @pytest.mark.parametrize(("captured", "state"), [(False, "silent"), (True, "ended")])
 def test_a_silenced_or_captured_unit_stops_tracking_within_5_s(captured, state):
     samples = vastus.without_unit(muscle(STEADY_S)[1][:, :24], tracked(STEADY_S).trains[0], 10, captured)
