@@ -11,6 +11,7 @@ from devices.simulator.person import Person
 from devices.simulator.potentials import LEAD_MM, N_UNITS, STEP_MM, potential_tables
 from devices.simulator.schedule import amplitude, drive
 from devices.simulator.settings import SimulatorSettings
+from devices.simulator.stimulator import Stimulator
 
 THRESHOLDS = (0.02, 0.6)
 """The drives that recruit the first and the last unit."""
@@ -34,10 +35,16 @@ class MotorUnitModel:
     """
 
     def __init__(
-        self, settings: SimulatorSettings, person: Person, rng: np.random.Generator, turned: bool = False
+        self,
+        settings: SimulatorSettings,
+        person: Person,
+        stimulator: Stimulator,
+        rng: np.random.Generator,
+        turned: bool = False,
     ) -> None:
         self._settings = settings
         self._person = person
+        self._stimulator = stimulator
         self._rng = rng
         self._points = ElectrodePoints(settings)
         self._tables = potential_tables(settings, self._points.down_mm, turned, rng)
@@ -66,6 +73,10 @@ class MotorUnitModel:
         fresh = self._fresh_cv(drive(self._settings, effort, tired_s))
         return fresh * self._slowing(effort, tired_s)
 
+    def m_wave_cv_m_s(self, t_s: Floats) -> Floats:
+        """Every unit fires once in an M-wave."""
+        return np.asarray(self.unit_cv_m_s(t_s) @ self._energy / self._energy.sum())
+
     def unit_cv_m_s(self, t_s: Floats) -> Floats:
         """As times x units, whether or not a unit is firing."""
         return np.outer(self._slowing(*self._person.state(t_s)), self._velocities)
@@ -74,6 +85,9 @@ class MotorUnitModel:
         settings, rate_hz = self._settings, self._settings.rate_hz
         effort, tired_s = self._person.state(np.array([(start + n / 2) / rate_hz]))
         units, onsets = self._firings(self._rates(drive(settings, effort, tired_s))[0] / rate_hz, n)
+        for volley_s in self._stimulator.volleys_s():
+            units = np.append(units, np.arange(N_UNITS))
+            onsets = np.append(onsets, np.full(N_UNITS, volley_s * rate_hz - start))
         rows_per_sample = (
             self._velocities[units] * self._slowing(effort, tired_s) * 1000 / (rate_hz * STEP_MM)
         )

@@ -24,6 +24,7 @@ MOTOR_UNIT_KEYS = (
     "strength_loss_per_s",
     "amplitude_rise_per_s",
     "recruitment_per_s",
+    "stimuli_s",
 )
 TendonDistance = Annotated[float, Field(ge=15, le=200)]
 
@@ -130,6 +131,19 @@ class SimulatorSettings(RegisteredSettings):
     """The fraction by which a second of holding enlarges every potential."""
     recruitment_per_s: float = Field(default=0, ge=0, le=1)
     """The rate at which the drive to the motor units grows during a hold, at the same force."""
+
+    # Stimulation of the nerve
+    stimuli_s: tuple[Annotated[float, Field(ge=0, le=1e9)], ...] = Field(default=(), max_length=10_000)
+    pulses: int = Field(default=1, ge=1, le=2000)
+    """Of each stimulus: 2 is a doublet."""
+    pulse_hz: float = Field(default=100, ge=1, le=300)
+    twitch: float = Field(default=0.25, ge=0, le=1)
+    """The force that one pulse gives at rest, as a fraction of the maximum."""
+    activation: float = Field(default=0.9, ge=0, le=1)
+    """The fraction of the muscle that a maximal effort drives."""
+    artefact_uv: float = Field(default=3000, ge=0, le=1e6)
+    trigger: bool = False
+    """Adds a channel `Trigger` after the force, which is high for 2 ms at each pulse."""
 
     # The spectrum model
     cv_profile: Literal["constant", "linear", "sinusoidal", "sigmoid"] = "constant"

@@ -13,6 +13,7 @@ from devices.simulator.potentials import N_UNITS
 from devices.simulator.schedule import force, period_s
 from devices.simulator.settings import SimulatorSettings
 from devices.simulator.spectrum import SpectrumModel
+from devices.simulator.stimulator import Stimulator
 from devices.stream import Block, Channel, Gap, GridHint, Item, StreamInfo
 
 FRAME_S = 0.125
@@ -23,7 +24,7 @@ FORCE_NOISE = 0.0005
 
 
 class Simulator:
-    """Channel `column * rows + row + 1` is the electrode at (row, column), from 0; force comes last."""
+    """Channel `column * rows + row + 1` is the electrode at (row, column), from 0; force follows them."""
 
     def __init__(self, settings: SimulatorSettings, keep_discharges: bool = False) -> None:
         """`keep_discharges` allows `true_discharges_s`, for which memory grows with time."""
@@ -33,14 +34,15 @@ class Simulator:
         """The index of the next sample."""
         model_rng, turned_rng, fault_rng, self._rng, gain_rng = np.random.default_rng(settings.seed).spawn(5)
         self._person = Person(settings)
+        self._stimulator = Stimulator(settings, self._person)
         self._model: SignalModel
         if settings.model == "spectrum":
             self._model = SpectrumModel(settings, model_rng)
         else:
-            self._model = MotorUnitModel(settings, self._person, model_rng)
+            self._model = MotorUnitModel(settings, self._person, self._stimulator, model_rng)
         self._turned: SignalModel | None = None
         if settings.has_fault("across_fibres"):
-            self._turned = MotorUnitModel(settings, self._person, turned_rng, turned=True)
+            self._turned = MotorUnitModel(settings, self._person, self._stimulator, turned_rng, turned=True)
         snr_db = settings.snr_db
         self.noise_uv: float = 0.0 if snr_db is None else self._model.reference_uv * 10 ** (-snr_db / 20)
         """The RMS of each electrode's own noise: white, and the same at rest."""
@@ -97,6 +99,10 @@ class Simulator:
         self._person.recovering = recovering
         self._person.target = None if effort is None else min(max(effort, 0.0), 1.0)
 
+    def stimulate(self) -> None:
+        """Give a stimulus at the start of the next frame. Any thread may call this."""
+        self._stimulator.asked = True
+
     @overload
     def true_cv_m_s(self, t_s: float) -> float: ...
     @overload
@@ -109,6 +115,10 @@ class Simulator:
     def true_unit_cv_m_s(self, t_s: float | Floats) -> Floats:
         """Each motor unit's velocity, from the smallest unit to the largest; times x units for many times."""
         return self._motor_units().unit_cv_m_s(np.ravel(t_s).astype(np.float64)).reshape(*np.shape(t_s), -1)
+
+    def true_m_wave_cv_m_s(self, t_s: float) -> float:
+        """Of an M-wave at this time. It is above the voluntary velocity, since the fastest units join in."""
+        return float(self._motor_units().m_wave_cv_m_s(np.array([t_s]))[0])
 
     def true_discharges_s(self) -> list[Floats]:
         """For each motor unit, the times so far at which its waves left the end plate."""
@@ -164,17 +174,22 @@ class Simulator:
         s = self.settings
         n = round(FRAME_S * s.rate_hz)
         self._person.step(start / s.rate_hz, (start + n) / s.rate_hz)
-        force_percent = self._force(np.arange(start, start + n) / s.rate_hz)
+        t_s = np.arange(start, start + n) / s.rate_hz
+        self._stimulator.advance(t_s)
+        force_percent = self._force(t_s)
         emg = self._record(self._model.frame(start, n))
         if self._discharges is not None:
             self._discharges.append(self._motor_units().discharges)
         turned = emg if self._turned is None else self._record(self._turned.frame(start, n))
-        return np.column_stack([self._faults.apply(emg, start, turned), force_percent])
+        trigger = [self._stimulator.trigger_v().astype(np.float32)] if s.trigger else []
+        return np.column_stack([self._faults.apply(emg, start, turned), force_percent, *trigger])
 
     def _record(self, electrodes: Floats32) -> Floats32:
         """Noise enters at the electrodes, so neighbouring differentials share it."""
         noise = np.float32(self.noise_uv) * self._rng.standard_normal(electrodes.shape, np.float32)
         noisy = self.true_gains * electrodes + noise
+        if self._stimulator.active:
+            noisy += self._stimulator.artefact_uv(noisy.shape[2])
         return (np.diff(noisy) if self.settings.differential else noisy).reshape(len(noisy), -1)
 
     def _force(self, t_s: Floats) -> Floats32:
@@ -183,6 +198,8 @@ class Simulator:
         level = np.minimum(level, self._person.strength(t_s))
         tremor = TREMOR * np.sin(2 * np.pi * t_s[:, None] * TREMOR_HZ).mean(axis=1)
         measured: Floats = level * (1 + tremor) + self._rng.normal(0, FORCE_NOISE, len(t_s))
+        if self._stimulator.active:
+            measured += self._stimulator.force()
         return (100 * measured).astype(np.float32)
 
 
@@ -190,10 +207,11 @@ def _describe(settings: SimulatorSettings) -> StreamInfo:
     rows, columns = range(1, settings.rows + 1), range(settings.columns)
     emg = [Channel(f"R{row}C{column + 1}", full_scale=FULL_SCALE_UV) for column in columns for row in rows]
     places = tuple(tuple(column * settings.rows + row for row in rows) for column in columns)
+    trigger = [Channel("Trigger", "trigger", "V")] if settings.trigger else []
     return StreamInfo(
         name="simulator",
         rate_hz=settings.rate_hz,
-        channels=(*emg, Channel("Force", "force", "%MVC")),
+        channels=(*emg, Channel("Force", "force", "%MVC"), *trigger),
         grids=(GridHint("sim", columns=places, ied_mm=settings.ied_mm),),
         n_samples=None if settings.duration_s is None else round(settings.duration_s * settings.rate_hz),
     ).with_detection("differential" if settings.differential else None)

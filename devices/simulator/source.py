@@ -55,3 +55,7 @@ class SimulatorSource(PacedSource[Simulator]):
     def steer(self, effort: float | None, *, recovering: bool = True) -> None:
         """See `Simulator.steer`."""
         self.simulator.steer(effort, recovering=recovering)
+
+    def stimulate(self) -> None:
+        """See `Simulator.stimulate`."""
+        self.simulator.stimulate()
