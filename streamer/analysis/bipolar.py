@@ -92,12 +92,20 @@ class BipolarPipeline:
         self.electrodes.interrupt()
         self._restart_window()
 
+    def leave_out_stimulus(self) -> None:
+        self.electrodes.leave_out_stimulus()
+        self._restart_window()
+
     def finish(self, t_s: float) -> list[Message]:
         self._evident = None
         return [*self._effort.stop(t_s)]
 
     def lines(self) -> list[list[tuple[int, int]]]:
         return []
+
+    @property
+    def turned_deg(self) -> float:
+        return 0.0
 
     def pair_map(self) -> None:
         return None

@@ -126,6 +126,21 @@ class Electrodes:
         self.quality.interrupt()
         self._settle_again()
 
+    def leave_out_stimulus(self) -> None:
+        """The next step holds one. The checks of quality go on, since they can tell it from a fault."""
+        self._settle_again()
+        self.not_ready = "stimulus"
+
+    @property
+    def good(self) -> Mask:
+        """The electrodes in use, as columns x rows."""
+        return self._good.reshape(self._grid.channels.shape)
+
+    @property
+    def gains(self) -> Array | None:
+        """What each place is multiplied by, if they are being levelled."""
+        return None if self._gains is None or self._gains.scale is None else self._gains.scale.ravel()
+
     def recent(self, seconds: float) -> Array:
         """A copy of the newest filtered signals, as columns x rows x samples."""
         signals = self.history.last(round(min(seconds, HISTORY_S) * self._timing.rate_hz))

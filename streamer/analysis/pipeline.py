@@ -19,6 +19,7 @@ from streamer.analysis.grids.grid import Grid
 from streamer.analysis.signal.spectra import Activity, Mask
 from streamer.analysis.signal.steps import Step, StepFilter
 from streamer.analysis.signal.timing import BLOCK_S
+from streamer.analysis.stimuli.finder import StimulusFinder
 from streamer.analysis.velocity.angle import FibreAngle
 from streamer.analysis.velocity.guidance import PairMap, pair_velocities
 from streamer.analysis.velocity.lines import Run, line_signals, runs
@@ -65,11 +66,18 @@ class Pipeline(Protocol):
     def interrupt(self) -> None:
         """The next step does not follow on from the last."""
 
+    def leave_out_stimulus(self) -> None:
+        """The next step holds an artefact or an evoked wave, and says nothing of the voluntary effort."""
+
     def finish(self, t_s: float) -> list[Message]:
         """The signal has ended, for good or for long."""
 
     def lines(self) -> list[Run]:
         """Runs of the spatially filtered channels in use, in the order of travel: (column, row) from 0."""
+
+    @property
+    def turned_deg(self) -> float:
+        """The angle by which the pairs follow the fibres."""
 
     def pair_map(self) -> PairMap | None:
         """What each pair sees at present, where the method has pairs."""
@@ -79,6 +87,7 @@ def run_hops(
     chunk: Block,
     steps: StepFilter,
     pipelines: Sequence[tuple[slice, Pipeline]],
+    stimuli: StimulusFinder,
     force_column: int | None,
     rate_hz: float,
 ) -> Iterator[list[Message]]:
@@ -88,11 +97,15 @@ def run_hops(
         force = (
             math.nan if force_column is None else chunk.samples.item(step.end - 1 - chunk.index, force_column)
         )
+        others = stimuli.step(step.end - len(step.raw), step.end, step.raw)
+        if stimuli.evoked:
+            steps.interrupt()  # or the mains notches would ring with the M-wave for half a second
+            for _, pipeline in pipelines:
+                pipeline.leave_out_stimulus()
         estimates: list[Message] = []
         for places, pipeline in pipelines:
             estimates += pipeline.step(step.part(places), force, t_s)
         yield estimates
-        others: list[Message] = []
         for places, pipeline in pipelines:
             own = step.part(places)
             if own.broken is not None and own.broken[pipeline.grid.channels.ravel() > 0].all():
@@ -318,12 +331,20 @@ class GridPipeline:
         self.electrodes.interrupt()
         self._restart_window()
 
+    def leave_out_stimulus(self) -> None:
+        self.electrodes.leave_out_stimulus()
+        self._restart_window()
+
     def finish(self, t_s: float) -> list[Message]:
         self._forget_pairs()
         return [*self._effort.stop(t_s)]
 
     def lines(self) -> list[Run]:
         return runs(self._choice.directions, self.grid.n_columns)
+
+    @property
+    def turned_deg(self) -> float:
+        return self._angle.applied_deg
 
     def pair_map(self) -> PairMap:
         velocities = pair_velocities(self._evidence.peaks(self._noise.rows), self._mm_samples)

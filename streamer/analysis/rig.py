@@ -1,6 +1,6 @@
 """The analysis of one source: items in, messages out, the same however the samples were chunked."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -14,7 +14,9 @@ from streamer.analysis.pipeline import GridPipeline, Pipeline, run_hops
 from streamer.analysis.quality import QualitySettings
 from streamer.analysis.settings import EstimatorSettings, FilterSettings
 from streamer.analysis.signal.steps import StepFilter
-from streamer.analysis.signal.timing import plan_timing
+from streamer.analysis.signal.timing import LONGEST_STEP_S, RATES_HZ, Timing, plan_timing
+from streamer.analysis.stimuli.finder import StimulusFinder, StimulusSetup
+from streamer.analysis.stimuli.wave import Site
 from streamer.delay.single import SINGLE_CHANNEL
 from streamer.messages import Event, Message
 
@@ -35,11 +37,14 @@ class RigAnalysis:
         filters: FilterSettings,
         quality: QualitySettings,
         force_channel: int | None = None,
+        stimuli: StimulusSetup | None = None,
     ) -> None:
         self._info, self._grids = info, tuple(grids)
         self._estimator, self._filters, self._quality = estimator, filters, quality
         self._force = None if force_channel is None else force_channel - 1
-        self._timing = plan_timing(info.rate_hz, estimator)
+        self._stimulus_setup = stimuli or StimulusSetup()
+        is_timed = grids or RATES_HZ[0] <= info.rate_hz <= RATES_HZ[1]
+        self._timing = plan_timing(info.rate_hz, estimator) if is_timed else _plain_timing(info.rate_hz)
         self.step = self._timing.source_step
         self.hop = self._timing.source_step * self._timing.hop_steps
         """Source samples from one estimate to the next."""
@@ -81,6 +86,7 @@ class RigAnalysis:
         if isinstance(item, Control):
             return self._feed_control(item)
         if isinstance(item, Marker):
+            self._stimuli.mark(item)
             return [Event(t_s=item.index / self._info.rate_hz, event="marker", text=item.text)]
         if item.measured_rate_hz:
             is_wrong = abs(self._info.rate_hz / item.measured_rate_hz - 1) > DOUBTED_RATE_ERROR
@@ -92,43 +98,88 @@ class RigAnalysis:
         return self._feed_bridged(self._bridges.flush()) + self._end_contractions()
 
     def _end_contractions(self) -> list[Message]:
-        return [message for pipeline in self.pipelines for message in pipeline.finish(self._now_s)]
+        ended = [message for pipeline in self.pipelines for message in pipeline.finish(self._now_s)]
+        return [*self._stimuli.finish(self._next or 0), *ended]
 
     @property
     def step_end(self) -> int:
         """The index that will follow the present step. Until then, further samples give no message."""
-        return (self._next or 0) + self.step - self._steps.filled
+        filled = self._steps.filled if self._steps else (self._next or 0) - self._stepped
+        return (self._next or 0) + self.step - filled
 
     @property
     def _now_s(self) -> float:
         return max(0, (self._next or 0) - 1) / self._info.rate_hz
 
     def _start(self) -> None:
+        self._steps: StepFilter | None = None
+        self._stepped = 0
+        """Without a grid: the index at which the present step began."""
+        self.pipelines: list[Pipeline] = []
+        if self._grids:
+            self._start_pipelines()
+        self._stimuli = StimulusFinder(self._info, self._stimulus_setup, self._sites)
+        self._begun = False
+
+    def _start_pipelines(self) -> None:
         channels = [channel for grid in self._grids for channel in grid.channels.ravel().tolist()]
         self._steps = StepFilter(self._info, channels, self._timing, self._filters)
         setup = RigSetup(
             self._timing, self._steps.filter, self._estimator, self._quality, self._doubts, self.cues
         )
         kind = BipolarPipeline if self._estimator.method in SINGLE_CHANNEL else GridPipeline
-        self.pipelines: list[Pipeline] = [
+        self.pipelines = [
             kind(grid, setup.for_grid(grid), _full_scale_uv(grid, self._info)) for grid in self._grids
         ]
         self._placed = list(zip(self._places, self.pipelines, strict=True))
-        self._begun = False
+
+    def _sites(self) -> list[Site]:
+        """Where M-waves are measured."""
+        alone = np.ones((1, 1), bool)
+        return [
+            Site(
+                each.grid.name,
+                each.grid.channels - 1,
+                each.electrodes.good,
+                each.grid,
+                each.turned_deg,
+                each.electrodes.refusal,
+                each.electrodes.gains,
+            )
+            for each in self.pipelines
+        ] or [
+            Site(self._info.channels[n - 1].label, np.array([[n - 1]]), alone)
+            for n in self._stimulus_setup.bipolar
+        ]
 
     def _feed_samples(self, block: Block) -> list[Message]:
         messages = [] if self._next in (None, block.index) else self._resume_at(block.index)
+        if not self._begun:
+            self._stepped = block.index
         self._begun = self._begun or len(block.samples) > 0
         self._next = block.end
         if messages:
             self.send_early(messages)
-        for batch in run_hops(block, self._steps, self._placed, self._force, self._info.rate_hz):
+        if len(block.samples):
+            self._stimuli.take(block)
+        for batch in self._run_steps(block):
             if batch:
                 self.send_early(batch)
                 messages += batch
         return messages
 
+    def _run_steps(self, block: Block) -> Iterator[list[Message]]:
+        if self._steps:
+            yield from run_hops(
+                block, self._steps, self._placed, self._stimuli, self._force, self._info.rate_hz
+            )
+            return
+        while self._stepped + self.step <= block.end:
+            self._stepped += self.step
+            yield self._stimuli.step(self._stepped - self.step, self._stepped)
+
     def _feed_gap(self, gap: Gap) -> list[Message]:
+        self._stimuli.lose(gap.index, gap.length)
         may_be_bridged = self._begun and gap.length <= self._bridges.longest
         messages = [] if may_be_bridged else self._resume_at(gap.index + gap.length)
         return [*messages, gap_event(gap, self._info.rate_hz)]
@@ -149,8 +200,10 @@ class RigAnalysis:
         """The samples before `resumes` will not come."""
         lost_s = abs(resumes - (self._next or 0)) / self._info.rate_hz
         messages = self._end_contractions() if lost_s > LONG_GAP_S else []
-        self._next = resumes
-        self._steps.interrupt()
+        self._next = self._stepped = resumes
+        self._stimuli.interrupt()
+        if self._steps:
+            self._steps.interrupt()
         if self._begun:
             for pipeline in self.pipelines:
                 pipeline.interrupt()
@@ -172,6 +225,11 @@ def gap_event(gap: Gap, rate_hz: float) -> Event:
     event = Event(t_s=gap.index / rate_hz, event="gap", text=text)
     event.data = {"samples": gap.length, "duration_s": duration_s, "exact": gap.exact, "reason": gap.reason}
     return event
+
+
+def _plain_timing(rate_hz: float) -> Timing:
+    """Triggers and twitches need no grid, and no rate that would give a velocity."""
+    return Timing(rate_hz, 1, max(1, int(LONGEST_STEP_S * rate_hz)), 1, 1)
 
 
 def _full_scale_uv(grid: Grid, info: StreamInfo) -> float | None:

@@ -1,13 +1,18 @@
 """All that is computed from the samples, put together in one place so that `run` and `analyze` agree."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from devices.errors import InputError
 from devices.stream import Item, Notice, StreamInfo
 from streamer.analysis.grids.grid import Grid
 from streamer.analysis.grids.notices import grid_notices, unused_channels
+from streamer.analysis.grids.resolve import emg_channels
 from streamer.analysis.rig import RigAnalysis
-from streamer.analysis.signal.timing import plan_timing
+from streamer.analysis.signal.timing import RATES_HZ, plan_timing
+from streamer.analysis.stimuli.finder import StimulusSetup
+from streamer.analysis.stimuli.force import ForceChannel
 from streamer.config import Config
 from streamer.config.force_input import check_force_input
 from streamer.messages import Message
@@ -17,6 +22,9 @@ from streamer.trials.force import ForceMeter
 if TYPE_CHECKING:  # They need SciPy, so they are imported only where they are asked for.
     from streamer.analysis.crosstalk.live import CrosstalkStage
     from streamer.analysis.units.stage import UnitStage
+
+MOST_BIPOLAR = 32
+"""More EMG channels than this are a grid whose map was not given."""
 
 
 class _ConfiguredAnalysis(RigAnalysis):
@@ -39,17 +47,35 @@ class _ConfiguredAnalysis(RigAnalysis):
         return [*(self.units.finish() if self.units else []), *super().finish()]
 
 
+def _stimulus_setup(config: Config, info: StreamInfo, grids: Sequence[Grid]) -> StimulusSetup:
+    meter = ForceMeter(info, config.force)
+    force = ForceChannel(meter.channel, meter.unit, meter.scale, meter.zero) if meter.channel else None
+    setup = StimulusSetup(config.triggers, config.stimuli, force)
+    triggers = setup.trigger_channels(info)
+    for grid in grids:
+        if shared := set(triggers) & set(grid.channels.flat) - set(grid.exclude):
+            raise InputError(f"channel {min(shared)} is named as a trigger, but is in grid {grid.name}")
+    loose = tuple(n for n in emg_channels(info) if n != meter.channel and n not in triggers)
+    has_waves = not (grids or config.crosstalk) and len(loose) <= MOST_BIPOLAR and info.rate_hz >= RATES_HZ[0]
+    return replace(setup, bipolar=loose) if has_waves else setup
+
+
 def rig_analysis(config: Config, info: StreamInfo, grids: Sequence[Grid]) -> RigAnalysis:
     force_channel = find_force_channel(info, config.force)
+    stimuli = _stimulus_setup(config, info, grids)
     analysis = _ConfiguredAnalysis(
-        info, grids, config.estimator, config.filters, config.quality, force_channel
+        info, grids, config.estimator, config.filters, config.quality, force_channel, stimuli
     )
     analysis.cues.force_zero = ForceMeter(info, config.force).zero
     analysis.notices = [*grid_notices(config.grids, grids, info, config.estimator.spatial_filter)]
     if force_channel:
         analysis.notices = [*analysis.notices, *check_force_input(force_channel, info, grids)]
-    if not config.crosstalk:
-        analysis.notices = [*analysis.notices, *unused_channels(grids, info, [force_channel])]
+    if grids and not config.crosstalk:
+        others = [force_channel, *stimuli.trigger_channels(info)]
+        analysis.notices = [*analysis.notices, *unused_channels(grids, info, others)]
+    if config.stimuli.trigger and not stimuli.stimulator_channel(info):
+        text = f"No channel is called {config.stimuli.trigger!r}, so markers with that text are the stimuli."
+        analysis.notices = [*analysis.notices, text]
     if table := config.crosstalk:
         from streamer.analysis.crosstalk.live import CrosstalkStage
 

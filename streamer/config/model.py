@@ -15,6 +15,7 @@ from streamer.analysis.grids.grid import Grid
 from streamer.analysis.grids.settings import AUTO
 from streamer.analysis.quality import QualitySettings
 from streamer.analysis.settings import EstimatorSettings, FilterSettings
+from streamer.analysis.stimuli.settings import StimulusSettings, TriggerSettings
 from streamer.analysis.units import UnitsSettings
 from streamer.config.explain import explain
 from streamer.outputs.settings import LslOutputSettings, MqttSettings, ZmqSettings
@@ -22,7 +23,10 @@ from streamer.recording import RecordingSettings
 from streamer.trials import ForceSettings, TrialSettings
 from streamer.web import WebSettings
 
-REPLAYED = ("rig", "grids", "estimator", "filters", "quality", "crosstalk", "units", "force", "trial")
+REPLAYED = (
+    *("rig", "grids", "estimator", "filters", "quality", "crosstalk", "units"),
+    *("triggers", "stimuli", "force", "trial"),
+)
 """What a recording may set when it is opened. A file must never open a port, dial a host or write a file."""
 
 
@@ -48,6 +52,8 @@ class Config(Settings):
     quality: QualitySettings = QualitySettings()
     crosstalk: CrosstalkSettings | None = None
     units: UnitsSettings | None = None
+    triggers: TriggerSettings = TriggerSettings()
+    stimuli: StimulusSettings = StimulusSettings()
     force: ForceSettings = ForceSettings()
     trial: TrialSettings = TrialSettings()
     outputs: OutputsSettings = OutputsSettings(zmq=ZmqSettings(), web=WebSettings())

@@ -4,7 +4,7 @@
 
 #define EACH_KERNEL(DO) \
     DO(take_channels) DO(run_sections) DO(take_spectra) DO(measure_activity) DO(transform_frame) \
-    DO(write_contrasts) DO(write_fast_products) DO(write_odd_products) \
+    DO(write_contrasts) DO(write_fast_products) DO(write_odd_products) DO(most_bent) \
     DO(combine) DO(lagged_products) DO(screen_step) DO(pool_pairs) DO(read_window) DO(mean_offset) \
     DO(weighted_mean) DO(find_peaks) DO(pool_spectra) \
     DO(take_step) DO(write_sources) DO(source_peaks) DO(subtract) DO(add_halves) DO(fit_with_offsets)

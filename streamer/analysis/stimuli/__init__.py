@@ -1,0 +1,1 @@
+"""Triggers, stimuli and what they evoke. Begin at `finder.py`."""
