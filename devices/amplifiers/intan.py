@@ -141,6 +141,14 @@ def _require(link: Link, *commands: str) -> None:
             raise InputError(f"RHX refused our settings: {complaint[:120]!r}")
 
 
+def _open_waveform_port(link: Link) -> str:
+    """RHX 3.5 has a setting where 3.4 has a command. Returns any complaint, such as of an open port."""
+    complaint = _exchange(link, "execute connecttcpwaveformdataoutput").text
+    if "unrecognized" in complaint.lower():
+        complaint = _exchange(link, "set TCPWaveformDataSocket.Status Pending").text
+    return complaint
+
+
 def _halt(link: Link) -> str:
     """Stop RHX if it is merely running; a recording of its own is left alone. Returns the run mode."""
     _, mode = _exchange(link)
@@ -185,8 +193,15 @@ class IntanSettings(AmplifierSettings):
         bandwidth = _exchange(link, "get actualupperbandwidthhertz").text
         names = [column.channel.label for column in chosen.columns[:-1]]
         _require(link, *select(names), "set tcpnumberdatablocksperwrite 1")
-        _exchange(link, "execute connecttcpwaveformdataoutput")  # complains if the port is open already
-        link.open_sample_port(self.waveform_port)
+        complaint = _open_waveform_port(link)
+        try:
+            link.open_sample_port(self.waveform_port)
+        except SourceLost as error:
+            if not complaint:
+                raise
+            raise SourceLost(
+                f"RHX kept its waveform port shut, and said {complaint[:80]!r}; open it in its TCP dialog"
+            ) from error
         link.drain()
         # RHX parses the rest of this write only when the run has stopped. So no question follows, not even
         # in a write of its own, which RHX might read with this one. The samples are the answer.

@@ -1,6 +1,7 @@
 """The RHX program with a USB 3 recording controller and one headstage."""
 
 import re
+from typing import Literal
 
 import numpy as np
 
@@ -15,16 +16,17 @@ UPPER_BANDWIDTH_HZ = 7603.77
 
 
 class Intan(Device):
-    """It keeps the habits of RHX 3.4 that a client can trip over.
+    """It keeps the habits of RHX 3.4 and 3.5 that a client can trip over.
 
     Each read is parsed as it stands, and a bad command gets a complaint. What follows `set runmode run` in
-    the same read waits until the run stops. A run goes on when its client leaves.
+    the same read waits until the run stops. A run goes on when its client leaves. The two versions differ
+    in the command that opens the waveform port.
     """
 
     closes_its_ports = True
 
-    def __init__(self, rehearsal: Rehearsal) -> None:
-        self.run = None
+    def __init__(self, rehearsal: Rehearsal, version: Literal["3.4", "3.5"] = "3.4") -> None:
+        self.run, self._version = None, version
         super().__init__()
         self._waiting = b""
         self._blocks_per_write = 10
@@ -67,12 +69,16 @@ class Intan(Device):
                 reply = self._get(name)
             case ["set", "runmode", "run" | "stop" as mode]:
                 reply = self._set_mode(running=mode == "run")
+            case ["set", "tcpwaveformdatasocket.status", "pending"] if self._version == "3.5":
+                self.opens_sample_port, reply = True, ""
             case ["set", name, value]:
                 reply = self._set(name, value)
             case ["execute", "clearalldataoutputs"]:
                 self._enabled, reply = set(), ""
-            case ["execute", "connecttcpwaveformdataoutput"]:
+            case ["execute", "connecttcpwaveformdataoutput"] if self._version == "3.4":
                 self.opens_sample_port, reply = True, ""
+            case ["execute", _]:
+                reply = "Unrecognized action"
             case _:
                 reply = "Unrecognized command"
         return reply.encode("ascii")
