@@ -4,6 +4,7 @@ Neo reads the header. Its own reader of the samples keeps all timestamps in memo
 loss or with a last block that is cut, so the samples are read here.
 """
 
+import re
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -20,10 +21,12 @@ from devices.inference.channels import StatedChannel
 from devices.inference.table_timing import CounterColumn
 from devices.labels import role_of
 
-_AMPLIFIER, _ANALOG, _DIGITAL = 0, 3, 4
+_AMPLIFIER, _AUXILIARY, _ANALOG, _DIGITAL = 0, 1, 3, 4
 _FILES = {_AMPLIFIER: ("amplifier.dat", "amp"), _ANALOG: ("analogin.dat", "board")}
 """The file of all channels of a kind, and how the name of one channel's file begins."""
 _DIGITAL_WORD = "USB board digital input channel"
+_UNFLUSHED = 0.01
+"""After a crash the files differ a little in length. Three auxiliary inputs widen 128 electrodes by 2.3 %."""
 _TURNS = 35
 """A chip converts its 32 electrodes and then 3 other inputs, one after another, in each sample period."""
 
@@ -55,7 +58,8 @@ def read(settings: FileSettings) -> SampleTable:
             "has aliased into the EMG"
         )
     if path.stat().st_size == start:
-        table = _from_folder(path.parent, taken, columns)
+        n_auxiliary = sum(channel["signal_type"] == _AUXILIARY for channel in described)
+        table = _from_folder(path.parent, taken, columns, n_auxiliary)
     else:
         table = _from_blocks(path, start, block, taken, columns)
     unread = sorted({_kind(channel) for channel in described if channel["signal_type"] not in _FILES})
@@ -67,7 +71,7 @@ def read(settings: FileSettings) -> SampleTable:
 
 def _kind(channel: Described) -> str:
     names = {
-        1: "chips' auxiliary inputs",
+        _AUXILIARY: "chips' auxiliary inputs",
         2: "supply voltages",
         _DIGITAL: "digital inputs",
         5: "digital outputs",
@@ -108,28 +112,31 @@ def _from_blocks(
     )
 
 
-def _from_folder(folder: Path, taken: Sequence[Described], columns: Sequence[StatedChannel]) -> SampleTable:
-    files: list[tuple[Path, str, int]] = []  # each with the type of its values, and how many a row has
+def _from_folder(
+    folder: Path, taken: Sequence[Described], columns: Sequence[StatedChannel], n_auxiliary: int
+) -> SampleTable:
+    files: list[tuple[Path, str, int, int]] = []  # each with its type, the values in a row, and those taken
     for kind, (together, prefix) in _FILES.items():
         names = [channel["native_channel_name"] for channel in taken if channel["signal_type"] == kind]
         dtype = "<i2" if kind == _AMPLIFIER else "<u2"
         if names and (folder / together).is_file():
-            files.append((folder / together, dtype, len(names)))
+            width = _amplifier_width(folder, len(names), n_auxiliary) if kind == _AMPLIFIER else len(names)
+            files.append((folder / together, dtype, width, len(names)))
         else:
-            files += [(folder / Path(f"{prefix}-{name}.dat").name, dtype, 1) for name in names]
-    if absent := next((path for path, _, _ in files if not path.is_file()), None):
+            files += [(folder / Path(f"{prefix}-{name}.dat").name, dtype, 1, 1) for name in names]
+    if absent := next((path for path, *_ in files if not path.is_file()), None):
         raise InputError(
             f"it holds a header alone, and neither amplifier.dat nor {absent.name!r} is beside it"
         )
-    lengths = {path.stat().st_size // (2 * width) for path, _, width in files}
+    lengths = {path.stat().st_size // (2 * width) for path, _, width, _ in files}
     n_rows, times = min(lengths), folder / "time.dat"
 
-    def rows(path: Path, dtype: str, width: int, start: int, stop: int) -> Page:
+    def rows(path: Path, dtype: str, width: int, used: int, start: int, stop: int) -> Page:
         row_bytes = width * np.dtype(dtype).itemsize
         with path.open("rb") as file:
             file.seek(start * row_bytes)
             data = read_exactly(file, (stop - start) * row_bytes, path.name)
-        return np.frombuffer(data, dtype).reshape(-1, width)
+        return np.frombuffer(data, dtype).reshape(-1, width)[:, :used]
 
     has_times = times.is_file() and times.stat().st_size >= 4 * n_rows
     return SampleTable(
@@ -141,10 +148,36 @@ def _from_folder(folder: Path, taken: Sequence[Described], columns: Sequence[Sta
         notices=["its files differ in length, and are read as far as the shortest"]
         if len(lengths) > 1
         else [],
-        counter=_counter(lambda: (rows(times, "<i4", 1, *s)[:, 0] for s in spans(n_rows, 1)))
+        counter=_counter(lambda: (rows(times, "<i4", 1, 1, *s)[:, 0] for s in spans(n_rows, 1)))
         if has_times
         else None,
     )
+
+
+def _amplifier_width(folder: Path, n_electrodes: int, n_auxiliary: int) -> int:
+    """RHX can save the auxiliary inputs after the electrodes of each row, and its header does not say so."""
+    if not n_auxiliary or (folder / "auxiliary.dat").is_file():
+        return n_electrodes
+    widths = n_electrodes, n_electrodes + n_auxiliary
+    n_values, times, chosen = (
+        (folder / "amplifier.dat").stat().st_size // 2,
+        folder / "time.dat",
+        folder / "settings.xml",
+    )
+    n_times = times.stat().st_size // 4 if times.is_file() else 0
+    fitting = [width for width in widths if abs(n_values / width - n_times) <= _UNFLUSHED * n_times]
+    if len(fitting) != 1 and chosen.is_file():
+        with chosen.open("rb") as file:
+            found = re.search(rb'SaveAuxInWithAmplifierWaveforms="(True|False)"', file.read(1 << 20))
+        fitting = [widths[found[1] == b"True"]] if found else []
+    if len(fitting) != 1:
+        fitting = [width for width in widths if n_values % width == 0]
+    if len(fitting) != 1:
+        raise InputError(
+            "nothing tells whether amplifier.dat holds the auxiliary inputs too; "
+            "put the recording's whole time.dat or its settings.xml beside it"
+        )
+    return fitting[0]
 
 
 def _counter(pages: Callable[[], Iterator[Page]]) -> CounterColumn:

@@ -14,7 +14,7 @@ from devices.files.edf.header import EdfHeader, EdfSignal, read_header
 from devices.files.edf.sidecars import find_sidecars
 from devices.files.settings import FileSettings
 from devices.files.table import Page, SampleTable, at_one_rate, main_rate, read_exactly, spans
-from devices.inference.channels import StatedChannel, roles_of
+from devices.inference.channels import StatedChannel, in_spans, roles_of
 from devices.labels import columns_from
 from devices.stream import GridHint, Role
 
@@ -35,6 +35,8 @@ def read(settings: FileSettings) -> SampleTable:
         record_rows = round(rate_hz * header.record_s)
         holes, markers = holes_and_markers(file, header, record_rows)
     columns, notices = at_one_rate(columns, rates_hz, rate_hz)
+    if blank := [n for n, signal in enumerate(header.signals, 1) if not signal.column.gain]:
+        notices.append(f"without a range, and so read as flat: channel {in_spans(blank)}")
     if header.notice:
         notices.append(header.notice)
     table = SampleTable(
@@ -54,7 +56,7 @@ def _column(signal: EdfSignal) -> StatedChannel:
     role = "emg" if _PLACE.fullmatch(signal.transducer) else _ROLES.get(signal.transducer)
     if signal.column.label == "Status" and role is None:  # BioSemi's trigger bits, whatever unit they claim
         return StatedChannel("Status", role="trigger")
-    return replace(signal.column, role=role)
+    return replace(signal.column, role=role or signal.column.role)
 
 
 def _grids(signals: Sequence[EdfSignal]) -> list[GridHint]:

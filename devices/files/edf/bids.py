@@ -92,7 +92,7 @@ def _positions(
             by_name.setdefault(electrode["name"], []).append(electrode)
     groups: dict[tuple[str, str], dict[int, tuple[float, ...]]] = {}
     for channel, row in emg.items():
-        found = by_name.get(row.get("signal_electrode", row["name"]), [])
+        found = by_name.get(row.get("signal_electrode", row.get("name", "")), [])
         if len(found) > 1:  # names may start anew in each group
             found = [electrode for electrode in found if electrode.get("group") == row.get("group")]
         if len(found) == 1:

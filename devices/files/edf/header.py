@@ -10,6 +10,7 @@ from devices.errors import InputError
 from devices.files.table import check_width, count, number, read_exactly
 from devices.inference.channels import StatedChannel
 from devices.text import decode
+from devices.units import microvolts_per
 
 MAX_RECORD_BYTES = 256 << 20
 
@@ -66,6 +67,8 @@ def read_header(file: BinaryIO, size: int) -> EdfHeader:
     record_s = number(head[244:252], "the duration of a record")
     if not signals:
         raise InputError("it holds annotations and no signals")
+    if not any(signal.column.gain for signal in signals):
+        raise InputError("it is damaged: none of its signals has a digital range and a physical one")
     if record_s <= 0:
         raise InputError(f"it is damaged: a record lasts {record_s:g} s")
 
@@ -80,13 +83,20 @@ def read_header(file: BinaryIO, size: int) -> EdfHeader:
 
 
 def _column(entry: dict[str, str]) -> StatedChannel:
+    """A spare channel has no digital range. It keeps its place, as zeros."""
+    ends = [entry[f"digital {end}"] for end in ("minimum", "maximum")]
+    if not any(ends) or number(ends[0], "a digital minimum") == number(ends[1], "a digital maximum"):
+        is_electrode = (
+            microvolts_per(entry["unit"]) and entry["label"]
+        )  # Without it, a map would move by one.
+        return StatedChannel(entry["label"], entry["unit"] or None, None if is_electrode else "other", gain=0)
     low, high, least, most = (
         number(entry[f"{kind} {end}"], f"the {kind} {end} of {entry['label']!r}")
         for kind in ("physical", "digital")
         for end in ("minimum", "maximum")
     )
-    if most <= least:
-        raise InputError(f"it is damaged: {entry['label']!r} has no digital range")
+    if most < least:
+        raise InputError(f"it is damaged: the digital range of {entry['label']!r} runs backwards")
     gain = (high - low) / (most - least)
     # The range is often just that of the recorded values, so it does not tell where the converter clips.
     return StatedChannel(entry["label"], entry["unit"] or None, gain=gain, offset=low - least * gain)

@@ -17,7 +17,7 @@ from devices.files.mat.arrays import (
     whole,
 )
 from devices.files.mat.container import load_variables
-from devices.files.mat.decomposed import filled_cells, with_cell_grid, with_muedit_grids
+from devices.files.mat.decomposed import filled_cells, with_cell_grid, with_muedit_grids, with_muedit_path
 from devices.files.mat.export import with_our_additions
 from devices.files.mat.names import (
     SHORTEST_SIGNAL,
@@ -93,7 +93,9 @@ def read(settings: FileSettings) -> SampleTable:
     )
     if is_cell(variables[names[0]]):
         return with_cell_grid(table, variables[names[0]], variables, scope_of(names[0]))
-    return with_muedit_grids(table, variables, width) if names == ["signal.data"] else table
+    if names == ["signal.data"]:
+        return with_muedit_path(with_muedit_grids(table, variables, width), variables, width)
+    return table
 
 
 def _export(variables: Variables) -> SampleTable:

@@ -6,12 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from devices.files.mat.arrays import Array, Variables, is_cell, is_real, scalar, texts
+from devices.files.mat.arrays import Array, Variables, is_cell, is_real, is_vector, scalar, texts, whole
 from devices.files.table import Page, SampleTable
+from devices.inference.settings import MAX_RATE_HZ
 from devices.labels import MAX_GRID_SIDE, columns_from, with_safe_names
-from devices.stream import Detection, GridHint
+from devices.stream import Detection, GridHint, Role
 
 _DETECTIONS: dict[str, Detection] = {"MONO": "monopolar", "SD": "differential"}
+_SAME_ENVELOPE = 0.02
+"""Room for a window that is a sample off. A force follows the EMG in shape, but not in its values."""
 
 
 def filled_cells(cell: Page) -> dict[tuple[int, int], Array]:
@@ -71,6 +74,47 @@ def with_muedit_grids(table: SampleTable, variables: Variables, width: int) -> S
             bad += [channel for channel, flag in zip(channels, masks[n].flat, strict=True) if flag]
         first += size
     return replace(table, grids=with_safe_names(hints), bad_channels=bad)
+
+
+def with_muedit_path(table: SampleTable, variables: Variables, width: int) -> SampleTable:
+    """`signal.path` is the force at first. Segmenting puts the target or an envelope of the EMG in its place.
+
+    The force of OT BioLab's feedback then survives as the auxiliary input `Path`.
+    """
+    if "signal.path" not in (column.label for column in table.columns[width:]):
+        return table
+    path, target = whole(variables["signal.path"]), variables.get("signal.target")
+    if _is_envelope(path, table, width, scalar(variables.get("signal.fsamp")) or 0):
+        what = "the amplitude of the EMG"
+    elif is_vector(target) and np.array_equal(path, whole(target), equal_nan=True):
+        what = "a copy of signal.target"
+    else:
+        return table
+    roles: dict[str, Role] = {"signal.path": "other", "Path": "force"}
+    columns = [
+        replace(c, role=roles.get(c.label, c.role)) if n >= width else c for n, c in enumerate(table.columns)
+    ]
+    has_force = any(column.role == "force" for column in columns)
+    advice = "" if has_force else "; if an auxiliary input holds the force, give --force-channel"
+    notice = f"MUedit has made signal.path {what}, so it is not taken for the force{advice}"
+    return replace(table, columns=columns, notices=[*table.notices, notice])
+
+
+def _is_envelope(path: Page, table: SampleTable, width: int, rate_hz: float) -> bool:
+    """MUedit's is the mean magnitude of the first half of the channels, over a moving second."""
+    if not 2 <= rate_hz <= MAX_RATE_HZ or len(path) != table.n_rows:
+        return False
+    half, magnitudes = round(rate_hz) // 2, np.empty(0)
+    with np.errstate(all="ignore"):
+        for page in table.pages():
+            magnitudes = np.append(
+                magnitudes, np.abs(page[:, : max(1, width // 2)].astype(float)).mean(axis=1)
+            )
+            if len(magnitudes) >= 6 * half:
+                break
+        rows = range(0, max(1, min(len(magnitudes), 6 * half) - half), half)
+        means = [magnitudes[max(0, row - half) : row + half].mean() for row in rows]
+        return bool(np.allclose(path[rows], means, rtol=_SAME_ENVELOPE, atol=0) and any(means))
 
 
 def _for_each_grid(array: Array | None) -> list[Any]:

@@ -144,3 +144,18 @@ def test_scattered_electrodes_are_no_grid(bids):
 def test_sidecars_that_contradict_the_file_are_refused(bids, changes, cause):
     with pytest.raises(InputError, match=cause):
         load(bids(**changes))
+
+
+@pytest.mark.parametrize("ends", [b"0", b""])
+@pytest.mark.parametrize(("label", "unit", "role"), [("", "", "other"), ("EMG9", "uV", "emg")])
+def test_a_spare_channel_without_a_range_keeps_its_place(tmp_path, ends, label, unit, role):
+    samples = counts(200, 2)
+    path = write_edf(tmp_path / "a.edf", samples, [edf_signal(np.ones(200), label, unit)])
+    content = bytearray(path.read_bytes())
+    for field in (120, 128):  # its digital minimum and maximum
+        at = 256 + 3 * field + 2 * 8
+        content[at : at + 8] = ends.ljust(8)
+    path.write_bytes(content)
+    contents = load(path)
+    assert np.array_equal(contents.samples, np.column_stack((samples, np.zeros(200))))
+    assert contents.roles == ["emg", "emg", role] and "flat: channel 3" in contents.notices

@@ -142,6 +142,20 @@ def test_muedit(saved):
     assert contents.others == [Control(0, "exclude", (67,))]
 
 
+@pytest.mark.parametrize("overwritten", ["not", "by the target", "by an envelope"])
+def test_muedit_may_have_overwritten_its_force(saved, overwritten):
+    """Its envelope is MATLAB's `movmean` over a second, whose window shrinks at the ends."""
+    data, force = counts(800, 4), np.linspace(900, 1100, 800)
+    magnitude = np.abs(data[:, :2]).mean(axis=1)
+    envelope = np.array([magnitude[max(0, n - 100) : n + 100].mean() for n in range(800)])
+    path = {"not": force, "by the target": np.full(800, 30.0), "by an envelope": envelope}[overwritten]
+    signal = {"data": data.T, "fsamp": 200, "path": path, "target": np.full(800, 30.0)}
+    signal |= {"auxiliary": np.array([force, signal["target"]]), "auxiliaryname": cell("Path", "Target")}
+    contents = load(saved({"signal": signal}), unit="mV")
+    assert contents.roles[4:] == (["force", "aux", "aux"] if path is force else ["other", "force", "aux"])
+    assert ("not taken for the force" in contents.notices) == (path is not force)
+
+
 def test_version_7_3_reads_no_other_file_and_nothing_larger_than_it_can_hold(tmp_path):
     other = write_mat_7_3(tmp_path / "other.mat", {"data": SAMPLES})
     path = write_mat_7_3(tmp_path / "a.mat", {"fs": 2048})

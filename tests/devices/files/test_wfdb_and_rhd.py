@@ -105,6 +105,21 @@ def test_rhd_as_a_folder(tmp_path, together):
     assert contents.others == [Gap(100, 10, "dropped")]
 
 
+@pytest.mark.parametrize("told_by", ["time.dat", "settings.xml", None])
+def test_rhd_with_the_auxiliary_inputs_among_the_electrodes(tmp_path, told_by):
+    path = write_rhd(tmp_path / "info.rhd", SAMPLES[:0])
+    np.column_stack((SAMPLES, np.full(len(SAMPLES), 7))).astype("<i2").tofile(tmp_path / "amplifier.dat")
+    if told_by is None:
+        with pytest.raises(InputError, match="holds the auxiliary inputs too"):
+            load(path)
+        return
+    times, chosen = np.arange(len(SAMPLES), dtype="<i4"), b'<a SaveAuxInWithAmplifierWaveforms="True"/>'
+    (tmp_path / told_by).write_bytes(times.tobytes() if told_by == "time.dat" else chosen)
+    contents = load(path)
+    np.testing.assert_allclose(contents.samples, 0.195 * SAMPLES, atol=1e-3)
+    assert contents.notices == ""
+
+
 def test_libraries_are_imported_with_their_format_and_pandas_never(tmp_path):
     paths = [
         write_wfdb(tmp_path / "a.hea", SAMPLES),
