@@ -129,7 +129,7 @@ def main() -> int:
     folder, failed = Path(tempfile.mkdtemp(prefix="fuzz-")), False
     every = writers() | {"rig.toml": lambda path, _: shutil.copy("config/faults.toml", path)}
     for name in args.names or every:
-        rows = 200 if name == "a.edf" else 256
+        rows = 200 if name in ("a.edf", "a.smr") else 256
         every[name](folder / name, np.random.default_rng(0).integers(-2000, 2000, (rows, 3)))
         process = multiprocessing.get_context("fork").Process(
             target=fuzz, args=(folder / name, args.seconds, args.seed)

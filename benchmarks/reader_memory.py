@@ -1,6 +1,8 @@
 """The memory that reading takes in each format, for a file of the usual length and one ten times as long.
 
-python -m benchmarks.reader_memory [NAME ...]        (Linux; needs 1 GB in the temporary folder)
+python -m benchmarks.reader_memory [--channels 64] [NAME ...]
+
+It needs Linux, and 1 GB in the temporary folder.
 """
 
 import argparse
@@ -13,7 +15,6 @@ import numpy as np
 
 from benchmarks.reader_samples import writers
 
-_CHANNELS = 64
 _USUAL_ROWS = 64_000
 """About 30 s."""
 _READ = """
@@ -34,8 +35,10 @@ def peak_mb(path: Path) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help="such as a.csv (default: all)")
-    names = parser.parse_args().names
-    samples = np.random.default_rng(0).integers(-2000, 2000, (10 * _USUAL_ROWS, _CHANNELS), np.int32)
+    parser.add_argument("--channels", type=int, default=64)
+    args = parser.parse_args()
+    names = args.names
+    samples = np.random.default_rng(0).integers(-2000, 2000, (10 * _USUAL_ROWS, args.channels), np.int32)
     print("| File | Usual | 10 times | Ratio |\n|---|---|---|---|")
     for name, write in writers().items():
         if names and name not in names:

@@ -1,6 +1,7 @@
 """A file of each format, for the benchmarks of the readers. The tests' own writers make them."""
 
 from collections.abc import Callable
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -22,7 +23,7 @@ def _csv(path: Path, samples: Counts) -> None:
 
 def writers() -> dict[str, Callable[[Path, Counts], object]]:
     """By the name of the file. EDF needs a multiple of 100 samples, and Intan one of 128."""
-    support = import_module("tests.support.files")
+    support, lab = import_module("tests.support.files"), import_module("tests.support.laboratory")
 
     def variables(samples: Counts) -> dict[str, Any]:
         return {"signal": {"data": samples.T, "fsamp": 2048, "muscle": support.cell("a", "b")}, "unit": "uV"}
@@ -48,4 +49,17 @@ def writers() -> dict[str, Callable[[Path, Counts], object]]:
         "a.lvm": lambda path, samples: support.write_lvm(path, samples * 1e-6),
         "a.rhd": support.write_rhd,
         "a.hea": support.write_wfdb,
+        "labchart.txt": lab.write_labchart_text,
+        "labchart.mat": lab.write_labchart_mat,
+        "biopac.txt": lab.write_biopac_text,
+        "biopac.mat": lab.write_biopac_mat,
+        "a.acq": lab.write_acq,
+        "packed.acq": partial(lab.write_acq, compressed=True),
+        "a.smr": lambda path, samples: lab.write_smr(path, samples, block_rows=len(samples) // 50),
+        "spike2.mat": lambda path, samples: savemat(path, lab.spike2_variables(samples)),
+        "spike2_v7.3.mat": lambda path, samples: support.write_mat_7_3(path, lab.spike2_variables(samples)),
+        "vicon.csv": lab.write_vicon,
+        "a.c3d": lambda path, samples: lab.write_c3d(path, samples[: len(samples) // 10 * 10]),
+        "discover.csv": lab.write_discover,
+        "delsys.mat": lambda path, samples: savemat(path, lab.delsys_variables(samples)),
     }

@@ -27,6 +27,8 @@ _FORMATS = (
     Format("a Poly5 file", "devices.files.poly5", (".poly5",), b"POLY SAMPLE FILE"),
     Format("an Intan file", "devices.files.rhd", (".rhd",), b"\x02\x27\x91\xc6"),
     Format("a Spike2 file", "devices.files.smr", (".smr",), b"(C) CED 87", 2),
+    Format("an AcqKnowledge file", "devices.files.acq", (".acq",)),
+    Format("a C3D file", "devices.files.c3d", (".c3d",)),
     _WFDB,
     Format("text", "devices.files.delimited", (".csv", ".tsv", ".txt", ".dat", ".asc", ".lvm")),
 )

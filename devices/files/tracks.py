@@ -7,13 +7,13 @@ from bisect import bisect_right
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import islice, pairwise
+from itertools import accumulate, islice, pairwise
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from devices.errors import InputError
-from devices.files.table import Page, SampleTable, at_one_rate, check_width, main_rate, spans
+from devices.files.table import VALUES_PER_PAGE, Page, SampleTable, at_one_rate, check_width, main_rate, spans
 from devices.inference.channels import StatedChannel, named_role, roles_of
 from devices.inference.rate import ASK_FOR_RATE, differ
 from devices.inference.settings import MAX_RATE_HZ, Overrules
@@ -111,9 +111,37 @@ def cut_at_jumps(run: Run, times_s: Values, settings: Overrules, precision: floa
     runs, row, lost, reason = [], 0, 0, run.reason
     for hole in [*holes, MissingRows(run.length, 0)]:
         start_s = run.start_s + (row + lost) / run.rate_hz
-        runs.append(Run(start_s, run.rate_hz, hole.row - row, part_of(run.values, row), reason))
+        runs.append(run._replace(start_s=start_s, length=hole.row - row, reason=reason))
         row, lost, reason = hole.row, lost + hole.lost, hole.reason
-    return runs
+    return with_values(runs, run.values)
+
+
+def with_values(runs: Sequence[Run], values: Values) -> list[Run]:
+    """The same runs for another channel, whose values follow one another without the gaps."""
+    firsts = accumulate((run.length for run in runs), initial=0)
+    return [run._replace(values=part_of(values, first)) for run, first in zip(runs, firsts, strict=False)]
+
+
+def time_of_row(runs: Sequence[Run], row: int) -> float:
+    for run in runs:
+        if row < run.length:
+            break
+        row -= run.length
+    return run.start_s + row / run.rate_hz
+
+
+def filled_length(values: Values, length: int, *, zeros: bool) -> int:
+    """The length without the padding at the end, which is NaN, and also 0 unless `zeros` are values."""
+    for stop in range(length, 0, -VALUES_PER_PAGE):
+        start = max(0, stop - VALUES_PER_PAGE)
+        if len(filled := np.flatnonzero(np.abs(values(start, stop)) > (-1 if zeros else 0))):
+            return start + int(filled[-1]) + 1
+    return 0
+
+
+def check_events(n_events: int) -> None:
+    if n_events > MAX_EVENTS:
+        raise InputError(f"it has more than {MAX_EVENTS} events and comments; export it without most of them")
 
 
 def block_starts(days: Sequence[float], lengths_s: Sequence[float]) -> tuple[list[float], list[str]]:
@@ -267,8 +295,7 @@ def _markers(
 ) -> tuple[list[Marker], int]:
     """And how many events are not within the recording."""
     listed = list(islice(events, MAX_EVENTS + 1))
-    if len(listed) > MAX_EVENTS:
-        raise InputError(f"it has more than {MAX_EVENTS} events; export it without the channel that has most")
+    check_events(len(listed))
     end = stretches[-1].index + stretches[-1].length
     places = ((_position(float(time_s), stretches, rate_hz), text) for time_s, text in listed)
     markers = [

@@ -1,4 +1,4 @@
-"""Whether the channel that `[force]` names can hold a force.
+"""Which channel is used as the force, and whether the one that `[force]` names can hold one.
 
 A role of EMG does not settle it: in a plain matrix or an unlabelled stream every channel has that role.
 """
@@ -11,7 +11,9 @@ from devices.inputs import connectors
 from devices.labels import grid_hints, role_of
 from devices.stream import StreamInfo
 from streamer.analysis.grids.grid import Grid
+from streamer.trials import ForceSettings, find_force_channel
 
+_LISTED = 6
 _AMPLIFIER_ELECTRODE = re.compile(r"(MULTIPLE )?IN[0-9]+-[0-9]+|[A-H]-[0-9]{3}")
 _AMPLIFIER_STATE = re.compile(
     r"(IN[0-9]+ |Slot [0-9]+ )?(Counter|Index|Status|Quaternion [WXYZ]|(Free b|B)uffer|Accessory [0-9])"
@@ -30,6 +32,31 @@ def check_force_input(number: int, info: StreamInfo, grids: Sequence[Grid]) -> l
     ]
     advice = f'name the input, as in channel = "{inputs[0]}"' if inputs else "leave it out"
     raise InputError(f"{mistake}; {advice}")
+
+
+def force_in_words(info: StreamInfo, settings: ForceSettings) -> list[str]:
+    """A sentence for the source's provenance, if it has a force."""
+    try:
+        number = find_force_channel(info, settings)
+    except InputError:  # The analysis says so, and the raw signal can be exported without it.
+        return []
+    return [f"The force in use is channel {number} ({info.channels[number - 1].label!r})."] if number else []
+
+
+def other_forces(info: StreamInfo, settings: ForceSettings) -> list[str]:
+    """A notice, where nobody has chosen among several."""
+    number = find_force_channel(info, settings)
+    others = [
+        f"{n} ({channel.label!r})"
+        for n, channel in enumerate(info.channels, 1)
+        if n != number and "force" in (channel.role, role_of(channel.label, channel.unit))
+    ]
+    if not number or not others or settings.channel is not None or settings.lsl is not None:
+        return []
+    return [
+        f"{force_in_words(info, settings)[0]} To use {' or '.join(others[:_LISTED])} instead, "
+        "give --force-channel, or `channel` in [force]."
+    ]
 
 
 def _other_use(number: int, info: StreamInfo, grids: Sequence[Grid]) -> str | None:

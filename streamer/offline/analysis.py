@@ -13,6 +13,7 @@ from devices.files.xdf import Recording, is_recording
 from devices.stream import Block, Gap, Item, Notice
 from streamer.analysis.grids.grid import Grid
 from streamer.config import Config
+from streamer.config.force_input import force_in_words
 from streamer.messages import Event, Message, Status
 from streamer.messages.base import Sequencer
 from streamer.recording.choices import Choices, stored_choices
@@ -34,6 +35,10 @@ class FileAnalysis:
         self.path = config.source.path
         self.signal = array or open_signal(config.source)
         self.config = config.completed_by(self.signal.info)
+        info = self.signal.info
+        self.signal.info = replace(
+            info, provenance=(*info.provenance, *force_in_words(info, self.config.force))
+        )
         self.choices = stored_choices(config.source) if array is None else Choices()
 
     @cached_property

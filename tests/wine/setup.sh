@@ -56,7 +56,8 @@ C
 fi
 
 # The project's packages and its tests'. pip judges markers by the machine that it runs on, so what
-# constraints.txt pins for Windows alone is asked for by name. The BIDS validator needs Deno, and stays out.
+# constraints.txt pins for Windows alone is asked for by name. The BIDS validator needs Deno, and bioread a
+# package without a wheel, so they stay out.
 "$PYTHON" - "$HERE/../.." > "$DIR/wanted.txt" <<'P'
 import re, sys, tomllib
 from pathlib import Path
@@ -66,7 +67,7 @@ project = tomllib.loads((root / "pyproject.toml").read_text("utf-8"))["project"]
 pins = (root / "constraints.txt").read_text("utf-8").splitlines()
 wanted = [*project["dependencies"], *project["optional-dependencies"]["test"]]
 wanted += [pin.partition(";")[0] for pin in pins if re.search("""sys_platform == ['"]win32""", pin)]
-print(*(name for name in wanted if not name.startswith("bids-validator")), sep="\n")
+print(*(name for name in wanted if not name.startswith(("bids-validator", "bioread"))), sep="\n")
 print(*(f"# {pin}" for pin in pins), sep="\n")
 P
 if ! cmp -s "$DIR/wanted.txt" "$DIR/installed.txt"; then

@@ -4,6 +4,7 @@ A file is read twice: once when it is opened, so that a bad line is found before
 and again for its samples, so that it never has to fit in memory.
 """
 
+import os
 import re
 from array import array
 from collections import Counter
@@ -15,10 +16,14 @@ from pathlib import Path
 import numpy as np
 
 from devices.errors import InputError
+from devices.files.delimited.biopac import is_biopac, read_biopac
+from devices.files.delimited.discover import is_discover, read_discover
+from devices.files.delimited.labchart import is_labchart, read_labchart
 from devices.files.delimited.labview import is_labview, labview_layout, labview_rates
 from devices.files.delimited.layout import Field, TextLayout, detect_layout
 from devices.files.delimited.preamble import Described, described_channels, stated_rates, stated_unit
 from devices.files.delimited.rows import line_pages, number_pages
+from devices.files.delimited.vicon import is_vicon, read_vicon
 from devices.files.matrix import numbered, table_of
 from devices.files.settings import FileSettings
 from devices.files.table import MAX_CHANNELS, Page, SampleTable, check_width, spans
@@ -27,11 +32,26 @@ from devices.inference.table_timing import CounterColumn, TimeColumn
 
 _HEAD_LINES = 1500
 """Enough for a preamble with a line for each channel."""
+_PROGRAMS = (
+    ("LabChart", is_labchart, read_labchart),
+    ("AcqKnowledge", is_biopac, read_biopac),
+    ("Vicon Nexus", is_vicon, read_vicon),
+    ("Trigno Discover", is_discover, read_discover),
+)
 
 
 def read(settings: FileSettings) -> SampleTable:
     path = settings.path
-    head = next(line_pages(path), [])[:_HEAD_LINES]
+    head = next(line_pages(path), [])
+    for program, is_its, reader in _PROGRAMS:
+        if is_its(head[:_HEAD_LINES]):
+            table = reader(settings, head)
+            return replace(
+                table,
+                notices=[*table.notices, *_unended(path)],
+                provenance=[f"It is read as {program} saves it.", *table.provenance],
+            )
+    head = head[:_HEAD_LINES]
     layout = labview_layout(head) if is_labview(head) else detect_layout(head)
     if len(layout.fields) > MAX_CHANNELS + 2:
         return _row_per_channel(path, layout)
@@ -42,7 +62,9 @@ def read(settings: FileSettings) -> SampleTable:
     columns = [everything[n] for n in kept]
 
     counts = [n for n, field in enumerate(layout.fields) if field.kind == "index"][-1:]
-    n_rows, n_missing, axes = _scan(path, layout, [*([] if clock is None else [clock]), *counts], kept)
+    roles = roles_of(columns, settings.unit)
+    emg = [n for n, role in zip(kept, roles, strict=True) if role == "emg"]
+    n_rows, n_missing, axes = _scan(path, layout, [*([] if clock is None else [clock]), *counts], emg)
     promised = max([0, *(described[c.label].n_samples for c in columns if c.label in described)])
     if n_rows < promised:
         raise InputError(f"it is cut short: it has {n_rows} of the {promised} samples that it states")
@@ -80,6 +102,14 @@ def read(settings: FileSettings) -> SampleTable:
     )
 
 
+def _unended(path: Path) -> list[str]:
+    """These programs end every line."""
+    with path.open("rb") as file:
+        file.seek(-4, os.SEEK_END)
+        is_ended = set(file.read()) & set(b"\r\n")
+    return [] if is_ended else ["its last line has no end, so it may be cut short"]
+
+
 def _columns(layout: TextLayout, described: Mapping[str, Described]) -> dict[int, StatedChannel]:
     """The fields that are channels, by position."""
     unit = stated_unit(layout.preamble)
@@ -95,14 +125,13 @@ def _columns(layout: TextLayout, described: Mapping[str, Described]) -> dict[int
 
 
 def _scan(
-    path: Path, layout: TextLayout, axes: Sequence[int], kept: Sequence[int]
+    path: Path, layout: TextLayout, axes: Sequence[int], emg: Sequence[int]
 ) -> tuple[int, int, dict[int, Page]]:
-    """The first reading: the number of rows, the number of missing values, and the times and counts."""
-    signals = [n for n in kept if layout.fields[n].kind == "signal"]
+    """The first reading: the number of rows, the EMG's missing values, and the times and counts."""
     n_rows, n_missing, found = 0, 0, {n: array("d") for n in axes}
     for page in number_pages(path, layout):
         n_rows += len(page)
-        n_missing += int(np.count_nonzero(~np.isfinite(page[:, signals])))
+        n_missing += int(np.count_nonzero(~np.isfinite(page[:, emg])))
         for n, values in found.items():
             values.frombytes(page[:, n].tobytes())
     return n_rows, n_missing, {n: np.frombuffer(values) for n, values in found.items()}

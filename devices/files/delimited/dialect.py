@@ -76,7 +76,7 @@ def detect_dialect(lines: Sequence[str]) -> Dialect:
         return Dialect(";", ",")
     delimiter = max(_DELIMITERS, key=purity)
     rows = [_split(line, delimiter)[:200] for line in lines[-200:]]
-    return Dialect(delimiter, _decimal_mark([row for row in rows if is_data(row)], delimiter))
+    return Dialect(delimiter, decimal_mark([row for row in rows if is_data(row)], delimiter))
 
 
 def is_data(cells: Sequence[str]) -> bool:
@@ -110,7 +110,7 @@ def _decimals(cell: str) -> str:
     return "".join(mark for mark, pattern in _NUMBERS.items() if pattern.fullmatch(cell))
 
 
-def _decimal_mark(rows: Sequence[Sequence[str]], delimiter: str) -> str:
+def decimal_mark(rows: Sequence[Sequence[str]], delimiter: str) -> str:
     cells = [cell for row in rows for cell in row]
     votes = [marks for cell in cells if len(marks := _decimals(cell)) == 1]
     if votes:  # cells that disagree are refused later, with their line

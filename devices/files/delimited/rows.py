@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from devices.errors import InputError
-from devices.files.delimited.dialect import is_blank, is_comment, is_data
+from devices.files.delimited.dialect import Dialect, is_blank, is_comment, is_data
 from devices.files.delimited.labview import is_labview_row
 from devices.files.delimited.layout import TextLayout
 from devices.files.table import Page
@@ -109,13 +109,14 @@ def _parse_row(cells: Sequence[str], number: int, layout: TextLayout) -> list[fl
         raise InputError(f"it is cut short or damaged: line {number} has {len(cells)} of {needed} values")
     if any(cells[len(fields) :]) and not (layout.has_segments and fields[-1].kind == "text"):
         raise InputError(f"line {number} has more values than the {len(fields)} of the first rows")
-    row = []
-    for column, (field, cell) in enumerate(zip(fields, chain(cells, [""] * len(fields)), strict=False), 1):
-        value = np.nan if field.kind == "text" else layout.dialect.value(cell)
-        if value is None:
-            mark = "comma" if layout.dialect.decimal == "," else "point"
-            raise InputError(
-                f"line {number}, column {column}: {cell[:20]!r} is not a number with a decimal {mark}"
-            )
-        row.append(value)
-    return row
+    return [
+        np.nan if field.kind == "text" else value_in(cell, layout.dialect, number, column)
+        for column, (field, cell) in enumerate(zip(fields, chain(cells, [""] * len(fields)), strict=False), 1)
+    ]
+
+
+def value_in(cell: str, dialect: Dialect, line: int, column: int) -> float:
+    if (value := dialect.value(cell)) is None:
+        mark = "comma" if dialect.decimal == "," else "point"
+        raise InputError(f"line {line}, column {column}: {cell[:20]!r} is not a number with a decimal {mark}")
+    return value

@@ -6,14 +6,14 @@ import numpy as np
 
 from devices.errors import InputError
 from devices.files.mat.arrays import Array, Variables, is_real, numbers, scalar, texts, values_of
-from devices.files.table import VALUES_PER_PAGE, Page, SampleTable, check_width
+from devices.files.table import Page, SampleTable, check_width
 from devices.files.tracks import (
     MAX_RUNS,
     FileEvent,
     Run,
     Track,
-    Values,
     block_starts,
+    filled_length,
     in_one_unit,
     part_of,
     table_of_tracks,
@@ -119,7 +119,7 @@ def read_delsys(variables: Variables, settings: Overrules) -> SampleTable:
         raise InputError("it is damaged: Fs or Time holds an impossible value")
     rows = [values_of(data, axis, n) for n in range(width)]
     # The times run on through the padding, and a dead sensor is all zeros. So the latest value is the end.
-    end_s = max(starts_s[n] + _unpadded(rows[n], n_rows) / rates_hz[n] for n in range(width))
+    end_s = max(starts_s[n] + filled_length(rows[n], n_rows, zeros=False) / rates_hz[n] for n in range(width))
     tracks = []
     for n, label in enumerate(_labels(variables, "Channels", width)):
         length = min(n_rows, round((end_s - starts_s[n]) * rates_hz[n]))
@@ -127,15 +127,6 @@ def read_delsys(variables: Variables, settings: Overrules) -> SampleTable:
             Track(StatedChannel(label, units[n] or None), [Run(starts_s[n], rates_hz[n], length, rows[n])])
         )
     return table_of_tracks(tracks, (), settings)
-
-
-def _unpadded(values: Values, length: int) -> int:
-    """The length without the zeros, or the NaN, at the end."""
-    for stop in range(length, 0, -VALUES_PER_PAGE):
-        start = max(0, stop - VALUES_PER_PAGE)
-        if len(filled := np.flatnonzero(np.abs(values(start, stop)) > 0)):
-            return start + int(filled[-1]) + 1
-    return 0
 
 
 def _matrix(variables: Variables, name: str) -> Array:

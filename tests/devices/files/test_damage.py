@@ -184,6 +184,16 @@ def test_a_short_run_of_the_fuzzer_reads_or_refuses(tmp_path, name):
     assert len(outcomes) < EXAMPLES
 
 
+@pytest.mark.parametrize(
+    "name", ["labchart.txt", "labchart.mat", "biopac.txt", "vicon.csv", "discover.csv", "a.smr", "a.c3d"]
+)
+def test_a_short_run_of_the_fuzzer_on_other_programs_files(tmp_path, name):
+    writers()[name](path := tmp_path / name, counts(100, 2))
+    sound, chance = path.read_bytes(), random.Random(0)
+    refused = [samples_or_none(path, damaged(sound, chance)) is None for _ in range(EXAMPLES // 2)]
+    assert any(refused) and samples_or_none(path, sound) is not None
+
+
 def test_a_labview_period_too_small_for_arithmetic_is_passed_over(tmp_path):
     writers()["a.lvm"](path := tmp_path / "a.lvm", counts(400, 3))
     path.write_bytes(path.read_bytes().replace(b"Delta_X\t0.000488", b"Delta_X\t1e-320"))
