@@ -91,7 +91,7 @@ def settle_channels(
             notices.append(
                 f"nothing is labelled as EMG, so {_channels(_emg(roles))} in volts are taken for it"
             )
-        elif needs_emg or not ("force" in roles or all(c.general_input for c in columns)):
+        elif needs_emg or not ("force" in roles or all(c.general_input or c.role for c in columns)):
             raise InputError(_no_emg(columns))
         else:
             notices.append(_no_emg(columns))

@@ -14,7 +14,7 @@ from streamer.analysis.signal.timing import RATES_HZ, plan_timing
 from streamer.analysis.stimuli.finder import StimulusSetup
 from streamer.analysis.stimuli.force import ForceChannel
 from streamer.config import Config
-from streamer.config.force_input import check_force_input
+from streamer.config.force_input import check_force_input, other_forces
 from streamer.messages import Message
 from streamer.trials import find_force_channel
 from streamer.trials.force import ForceMeter
@@ -70,6 +70,7 @@ def rig_analysis(config: Config, info: StreamInfo, grids: Sequence[Grid]) -> Rig
     analysis.notices = [*grid_notices(config.grids, grids, info, config.estimator.spatial_filter)]
     if force_channel:
         analysis.notices = [*analysis.notices, *check_force_input(force_channel, info, grids)]
+        analysis.notices = [*analysis.notices, *other_forces(info, config.force)]
     if grids and not config.crosstalk:
         others = [force_channel, *stimuli.trigger_channels(info)]
         analysis.notices = [*analysis.notices, *unused_channels(grids, info, others)]

@@ -135,3 +135,12 @@ def test_a_syncstations_force_that_was_calibrated_in_counts_stays_right(tables, 
     source = {"kind": "syncstation", "host": "127.0.0.1"}
     assert validate({"source": source, **tables}).source.auxiliary_unit == unit
     assert validate({"source": source | {"auxiliary_unit": "V"}, **tables}).source.auxiliary_unit == "V"
+
+
+@pytest.mark.parametrize("force", [{}, {"channel": 7}])
+def test_the_force_in_use_is_named_where_nobody_chose_among_several(force):
+    forces = Channel("Left", "force", "N"), Channel("Right", "force", "N")
+    info = StreamInfo("a file", 2048, (*labelled(*"abcdef").channels, *forces))
+    config = validate({"grids": [LINE], "force": force})
+    said = " ".join(rig_analysis(config, info, config.grids_for(info)).notices)
+    assert ("in use is channel 7 ('Left'). To use 8 ('Right') instead" in said) == (not force)

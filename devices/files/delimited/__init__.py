@@ -27,8 +27,8 @@ from devices.files.delimited.vicon import is_vicon, read_vicon
 from devices.files.matrix import numbered, table_of
 from devices.files.settings import FileSettings
 from devices.files.table import MAX_CHANNELS, Page, SampleTable, check_width, spans
-from devices.inference.channels import StatedChannel, roles_of
-from devices.inference.table_timing import CounterColumn, TimeColumn
+from devices.inference.channels import StatedChannel, named_role, roles_of
+from devices.inference.table_timing import SECONDS, CounterColumn, TimeColumn
 
 _HEAD_LINES = 1500
 """Enough for a preamble with a line for each channel."""
@@ -64,20 +64,25 @@ def read(settings: FileSettings) -> SampleTable:
     counts = [n for n, field in enumerate(layout.fields) if field.kind == "index"][-1:]
     roles = roles_of(columns, settings.unit)
     emg = [n for n, role in zip(kept, roles, strict=True) if role == "emg"]
-    n_rows, n_missing, axes = _scan(path, layout, [*([] if clock is None else [clock]), *counts], emg)
+    # A force on another clock follows the other channels, which so keep their numbers.
+    forces = {
+        n: _own_clock(n, layout) for n in everything if n not in kept and named_role(everything[n]) == "force"
+    }
+    held = [*([] if clock is None else [clock]), *counts, *forces, *forces.values()]
+    n_rows, n_missing, axes = _scan(path, layout, held, emg)
     promised = max([0, *(described[c.label].n_samples for c in columns if c.label in described)])
     if n_rows < promised:
         raise InputError(f"it is cut short: it has {n_rows} of the {promised} samples that it states")
     notices = list(_doubts_on_numbering(layout.fields, kept))
-    if len(kept) < len(everything):
-        notices.append(
-            f"{len(everything) - len(kept)} columns have other times than the EMG, and are left out"
-        )
+    if n_left_out := len(everything) - len(kept) - len(forces):
+        notices.append(f"{n_left_out} columns have other times than the EMG, and are left out")
     if n_missing:
         notices.append(f"cells without a finite value: {n_missing}")
 
     def pages() -> Iterator[Page]:
-        return (page[:, kept] for page in number_pages(path, layout))
+        timed = [_rising(axes[own] * _in_emg_units(layout, own, clock), axes[n]) for n, own in forces.items()]
+        for page in number_pages(path, layout):
+            yield np.column_stack([page[:, kept], *(np.interp(page[:, clock], *each) for each in timed)])
 
     def name(n: int) -> str:
         return f"the column {layout.fields[n].label[:40]!r}" if layout.fields[n].label else f"column {n + 1}"
@@ -86,7 +91,7 @@ def read(settings: FileSettings) -> SampleTable:
         return (axes[counts[0]][start:stop] for start, stop in spans(n_rows, 1))
 
     return SampleTable(
-        columns,
+        [*columns, *(everything[n] for n in forces)],
         None,
         n_rows,
         pages,
@@ -161,12 +166,31 @@ def _on_one_clock(
     clocks = [n for n, field in enumerate(layout.fields) if field.kind == "time"]
     if not clocks:
         return None, list(columns)
-    own = {n: max((clock for clock in clocks if clock < n), default=clocks[0]) for n in columns}
+    own = {n: _own_clock(n, layout) for n in columns}
     ticks = {clock: tuple("".join(row[clock : clock + 1]) for row in layout.sample) for clock in clocks}
     roles = dict(zip(columns, roles_of(list(columns.values()), unit), strict=True))
     votes = Counter(ticks[own[n]] for n in columns if roles[n] == "emg")
     main = max(own.values(), key=lambda clock: votes[ticks[clock]])
     return main, [n for n in columns if ticks[own[n]] == ticks[main]]
+
+
+def _own_clock(n: int, layout: TextLayout) -> int:
+    clocks = [at for at, field in enumerate(layout.fields) if field.kind == "time"]
+    return max((clock for clock in clocks if clock < n), default=clocks[0])
+
+
+def _in_emg_units(layout: TextLayout, own: int, main: int | None) -> float:
+    """One unit of a time column in those of the EMG's. They are alike unless both are stated."""
+    units_s = [SECONDS.get(layout.fields[n or 0].unit or "") for n in (own, main)]
+    return units_s[0] / units_s[1] if units_s[0] and units_s[1] else 1.0
+
+
+def _rising(times: Page, values: Page) -> tuple[Page, Page]:
+    """Without the padding below a short column. Its last value lasts one more period, and NaN follows."""
+    with np.errstate(invalid="ignore"):
+        length = 1 + int(np.argmin(np.append(np.diff(times) > 0, False)))
+        ends = times[length - 1] + (times[length - 1] - times[max(0, length - 2)]) * np.array([1, 1.001])
+    return np.append(times[:length], ends), np.append(values[:length], [values[length - 1], np.nan])
 
 
 def _row_per_channel(path: Path, layout: TextLayout) -> SampleTable:

@@ -146,6 +146,15 @@ def test_channels_with_their_own_time_columns(tmp_path):
     assert "1 columns have other times" in contents.notices
 
 
+@pytest.mark.parametrize("padding", [",", "0,0"])
+def test_a_force_with_its_own_times_follows_the_emg(tmp_path, padding):
+    rows = (f"{f'{2 * n},{n}' if n < 10 else padding},{n / 2000},{SAMPLES[n, 0]}\n" for n in range(48))
+    contents = load(saved(tmp_path, "t (ms),Force (N),t (s),EMG (uV)\n" + "".join(rows)))
+    assert (contents.roles, contents.info.rate_hz) == (["emg", "force"], 2000)
+    np.testing.assert_allclose(contents.samples[:40, 1], np.minimum(np.arange(40) / 4, 9))
+    assert np.isnan(contents.samples[41:, 1]).all()
+
+
 REFUSALS = {
     "no rows of numbers": HEADER,
     "it is empty": "\n ;; \n",

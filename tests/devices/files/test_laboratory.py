@@ -229,6 +229,12 @@ def test_long_pauses_do_not_stand_in_the_way_of_an_export(written, tmp_path):
     assert load(tmp_path / "b.bdf").indices[100] == 1_000_000
 
 
+def test_our_export_of_a_file_without_emg_opens_again(tmp_path):
+    path = lab.write_biopac_mat(tmp_path / "a.mat", SAMPLES, ["EKG", "RESP", "EDA"])
+    assert main(["export", str(path), "-o", str(tmp_path / "b.mat")]) == 0
+    assert np.array_equal(load(tmp_path / "b.mat").samples, load(path).samples)
+
+
 def test_biopac_counts_are_no_sample_whatever_is_given(tmp_path):
     path = lab.write_biopac_text(tmp_path / "a.txt", SAMPLES, stated=[2054992] * 3)
     contents = load(path, rate_hz=1000, unit="mV")
