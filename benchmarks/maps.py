@@ -69,6 +69,27 @@ def map_table(count: int) -> Iterator[str]:
         yield f"| {name} | {' | '.join(map(str, tally))} |"
 
 
+def two_grids_table(count: int) -> Iterator[str]:
+    """The first quarter or half of the channels are the last of another grid, on another muscle."""
+    yield "| Parts of two | Runs | Refused | `auto` joins them |"
+    yield "|---|---|---|---|"
+    tallies = {"grids": np.zeros(3, int), "lines": np.zeros(3, int)}
+    for seed in range(count):
+        anatomy = random_anatomy(seed)
+        own = Simulator(SimulatorSettings(**anatomy))
+        other = Simulator(SimulatorSettings.model_validate(anatomy | {"seed": seed + 1}))
+        n = anatomy["rows"] * anatomy["columns"]
+        foreign = max(4, n // (2, 4)[seed % 2])
+        samples = own.next(SECONDS * 2048).astype(float)
+        samples[:, :n] = np.hstack([other.next(len(samples))[:, n - foreign : n], samples[:, : n - foreign]])
+        refused = wrong_map_text(default_analysis(own.info).feed(Block(samples, 0)))
+        found = [np.ravel(each.columns) for each in find_grids(samples[:, :n], own.info.rate_hz)]
+        joins = any(0 < np.mean(channels[channels > 0] <= foreign) < 1 for channels in found)
+        tallies["grids" if anatomy["columns"] > 1 else "lines"] += [1, bool(refused), joins]
+    for name, tally in tallies.items():
+        yield f"| {name} | {' | '.join(map(str, tally))} |"
+
+
 def gain_table(folder: Path) -> Iterator[str]:
     yield "| Gains differ by | Runs | Within 5 % | Off, but doubted or refused | Off and undoubted |"
     yield "|---|---|---|---|---|"
@@ -92,7 +113,8 @@ def main() -> None:
     args = parser.parse_args()
     if args.folder:
         print(*gain_table(args.folder), "", sep="\n", flush=True)
-    print(*map_table(args.count), sep="\n")
+    print(*map_table(args.count), "", sep="\n", flush=True)
+    print(*two_grids_table(args.count), sep="\n")
 
 
 if __name__ == "__main__":

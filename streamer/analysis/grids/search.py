@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from streamer.analysis.grids.seams import LONG_STEP, STILL_LONG, joins_two_grids
 from streamer.analysis.grids.wirings import (
     Candidate,
     Candidates,
@@ -18,6 +19,7 @@ from streamer.analysis.grids.wirings import (
     grid_candidates,
     line_candidates,
     neighbour_pairs,
+    part_candidates,
 )
 
 Floats = NDArray[np.float64]
@@ -94,6 +96,8 @@ class MapVerdict(NamedTuple):
     """Whether no other map scores higher. One may, without proving this one wrong."""
     better: Candidate | None = None
     """The map that fits, where the present one is clearly wrong."""
+    is_torn: bool = False
+    """Whether its channels are parts of two grids, which no map fits."""
 
 
 def judge_map(distances: Floats, candidates: Candidates, seam: float = WRONG_SEAM) -> MapVerdict | None:
@@ -103,21 +107,28 @@ def judge_map(distances: Floats, candidates: Candidates, seam: float = WRONG_SEA
         return None
     best = int(close.evidence(candidates).argmax())
     own, rival = candidates.maps[0].electrodes, candidates.maps[best]
-    if best and _refutes(close, rival.electrodes, own, seam) and _is_whole(close, rival.electrodes):
+    long_step = LONG_STEP if seam == WRONG_SEAM else STILL_LONG
+    is_better = best and _refutes(close, rival.electrodes, own, seam) and _is_whole(close, rival.electrodes)
+    if is_better and not _is_torn(distances, close, rival.electrodes):
         return MapVerdict(False, rival)
+    if is_better or _is_torn(distances, close, own, long_step):
+        return MapVerdict(False, is_torn=True)
     return MapVerdict(best == 0)
 
 
-def best_map(distances: Floats) -> Candidate | None:
-    """The grid, or else the line, that these electrodes form. None if no map stands out."""
+def best_map(distances: Floats, *, only_parts: bool = False) -> Candidate | None:
+    """The grid, part of a known grid, or line that these electrodes form. None if no map stands out."""
     close, n = closeness(distances), len(distances)
     if close is None or close.sound.sum() < SOUND_SHARE * n:
         return None
     families = [grid_candidates(n)] if n >= 2 * FEWEST_ELECTRODES else []
     families += [line_candidates(tuple(range(1, n + 1)))] if n <= LONGEST_LINE else []
+    families = [] if only_parts else [candidates for candidates in families if candidates.maps]
+    if (parts := part_candidates(n)) and not any(
+        close.evidence(candidates).max() >= close.evidence(parts).max() - 1e-9 for candidates in families
+    ):
+        families.insert(0, parts)
     for candidates in families:
-        if not candidates.maps:
-            continue
         evidence = close.evidence(candidates)
         best, unusual = int(np.where(candidates.usual, evidence, -np.inf).argmax()), int(evidence.argmax())
         if _refutes(
@@ -127,8 +138,12 @@ def best_map(distances: Floats) -> Candidate | None:
         rivals = evidence[candidates.usual & (candidates.wirings != candidates.wirings[best])]
         found = candidates.maps[best]
         if (rivals < RIVAL * evidence[best]).all() and _is_whole(close, found.electrodes):
-            return found
+            return None if _is_torn(distances, close, found.electrodes, STILL_LONG) else found
     return None
+
+
+def _is_torn(distances: Floats, close: Closeness, electrodes: Numbers, long_step: float = LONG_STEP) -> bool:
+    return joins_two_grids(distances, close.sound[1:], close.pairs(electrodes) - 1, long_step)
 
 
 def _refutes(close: Closeness, better: Numbers, worse: Numbers, seam: float) -> bool:

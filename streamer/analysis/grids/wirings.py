@@ -4,7 +4,7 @@ Electrodes are numbered from 1 in the order of their channels, and 0 is a place 
 """
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import combinations, permutations
 from typing import NamedTuple, TypeAlias
@@ -28,6 +28,8 @@ class Candidate(NamedTuple):
     order: Numbers
     """The electrode on each input, after a 0 for the empty places."""
     model: str | None = None
+    is_part: bool = False
+    """Whether it is only some of the adapters of a known grid."""
 
     @property
     def electrodes(self) -> Numbers:
@@ -66,6 +68,22 @@ def grid_candidates(n: int, own: Columns | None = None, own_model: str | None = 
     # Two columns that snake cannot be told from one line with its innervation zone in the middle.
     snaking = [_snake(shape) for shape in shapes if len(shape) > 2] + ([_snake(np.array(own))] if own else [])
     return _tabulate(n, wirings + [(shape, None) for shape in shapes], _connector_orders(plain), snaking)
+
+
+@lru_cache(maxsize=16)
+def part_candidates(n: int) -> Candidates | None:
+    """Maps of `n` electrodes that are consecutive adapters of a known grid, and at least half of it."""
+    adapter, wirings = ADAPTER_INPUTS[0], []
+    for model in models().values():
+        if n % adapter == 0 and adapter < n < model.n_inputs <= 2 * n:
+            for before in range(0, model.n_inputs - n + 1, adapter):
+                wiring = np.array(model.columns) - before
+                wiring[(wiring < 0) | (wiring > n)] = 0
+                wirings.append((wiring[np.ix_(wiring.any(axis=1), wiring.any(axis=0))], None))
+    if not wirings:
+        return None
+    candidates = _tabulate(n, wirings, [np.arange(1, n + 1)])
+    return replace(candidates, maps=[each._replace(is_part=True) for each in candidates.maps])
 
 
 @lru_cache(maxsize=16)

@@ -9,12 +9,14 @@ from devices.errors import InputError
 from devices.stream import Block, Gap, Item, StreamInfo
 from streamer.analysis.grids.resolve import emg_channels
 from streamer.analysis.grids.settings import GridSettings
-from streamer.analysis.quality.discovery import find_grids
+from streamer.analysis.quality.discovery import find_grids, without_lost_rows
 from streamer.analysis.quality.layout import Floats
 
 STRETCH_S = 2.0
 MOST_TRIED = 3
 """The very strongest stretch may be an artefact."""
+SHORT_GAP = 0.02
+"""As a share of a stretch. Frequent gaps would otherwise leave none."""
 
 
 def entries_from_signal(auto: GridSettings, info: StreamInfo, items: Iterable[Item]) -> list[GridSettings]:
@@ -27,8 +29,9 @@ def entries_from_signal(auto: GridSettings, info: StreamInfo, items: Iterable[It
 
     def strength(samples: Floats) -> float:
         with np.errstate(invalid="ignore"):
-            changes = np.abs(np.diff(samples[:, np.array(channels, np.intp) - 1], axis=0)).mean(axis=0)
-        return float(changes[np.isfinite(changes)].sum())
+            changes = np.abs(np.diff(without_lost_rows(samples[:, np.array(channels, np.intp) - 1]), axis=0))
+            sums = changes.sum(axis=0)
+        return float(sums[np.isfinite(sums)].sum()) / max(1, len(changes))
 
     for samples in heapq.nlargest(MOST_TRIED, _stretches(items, round(STRETCH_S * info.rate_hz)), strength):
         if found := find_grids(samples, info.rate_hz, channels):
@@ -40,16 +43,17 @@ def entries_from_signal(auto: GridSettings, info: StreamInfo, items: Iterable[It
             ]
     raise InputError(
         f"no electrode map stands out in the signal of {info.name}. That takes a contraction, a spacing of "
-        "about 10 mm or less, and a wiring that is known or plain; give the grid's model or its channels"
+        "about 10 mm or less, a wiring that is known or plain, and at least half of one grid's channels; "
+        "give the grid's model or its channels"
     )
 
 
 def _stretches(items: Iterable[Item], length: int) -> Iterator[Floats]:
-    """Unbroken runs of samples, `length` long unless a gap or the end comes first."""
+    """Runs of samples, `length` long unless a long gap or the end comes first."""
     held: list[Floats] = []
     n_held = 0
     for item in items:
-        if isinstance(item, Gap) and held:
+        if isinstance(item, Gap) and held and item.length > SHORT_GAP * length:
             yield from _cut(held, length)
             held, n_held = [], 0
         elif isinstance(item, Block):

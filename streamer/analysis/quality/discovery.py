@@ -7,12 +7,13 @@ import numpy as np
 from scipy import signal
 
 from streamer.analysis.grids.grid import Grid
+from streamer.analysis.grids.models import models
 from streamer.analysis.grids.proposal import MapProposal
-from streamer.analysis.grids.search import best_map
-from streamer.analysis.grids.wirings import Numbers, neighbour_pairs
+from streamer.analysis.grids.search import best_map, closeness
+from streamer.analysis.grids.wirings import ADAPTER_INPUTS, Numbers, neighbour_pairs
 from streamer.analysis.quality.arrangement import across_fibres
 from streamer.analysis.quality.frames import stride_for
-from streamer.analysis.quality.layout import Adjacency, Floats
+from streamer.analysis.quality.layout import Adjacency, Floats, Mask
 from streamer.analysis.quality.neighbours import Similarity, mean_products
 
 BAND_HZ = (20, 450)
@@ -20,6 +21,8 @@ MAINS_HZ = (50, 60)
 SETTLE_S, SHORTEST_S = 0.1, 0.5
 SIZES = (96, 64, 32, 16, 8)
 """Of the grids and arrays that are sought within more channels. They start at a multiple of the last."""
+PART_SIZES = (80, 48)
+"""These are sought only as the part of a known grid."""
 LARGEST_UNKNOWN = 64
 """Among other channels, a larger grid must be a known model."""
 MOST_ELECTRODES = 256
@@ -36,29 +39,48 @@ def find_grids(samples: Floats, rate_hz: float, channels: Sequence[int] | None =
     source. `channels` are those to search, from 1. Channels that are flat or not finite do no harm.
     """
     numbers = np.array(range(1, samples.shape[1] + 1) if channels is None else channels, np.intp)
-    if len(samples) < SHORTEST_S * rate_hz or not len(numbers):
+    samples = without_lost_rows(samples[:, numbers - 1])
+    if len(samples) < SHORTEST_S * rate_hz:
         return []
-    signals = band_passed(samples[:, numbers - 1], rate_hz)
+    signals = band_passed(samples, rate_hz)
     products = mean_products(signals)
     power = np.where(products.diagonal() > 0, products.diagonal(), np.inf)
     distances = np.add.outer(power, power) - 2 * products
 
     found: dict[int, MapProposal] = {}
     free = np.ones(len(numbers), bool)
+    has_part = False
     for parts in _runs(len(numbers)):
+        size = parts[0].stop - parts[0].start
+        only_parts = size in PART_SIZES and size < free.size
         fitting = [
             (_touching(distances, power, part, candidate.electrodes), part, candidate)
             for part in parts
-            if free[part].all() and (candidate := best_map(distances[part, part]))
+            if free[part].all() and (candidate := best_map(distances[part, part], only_parts=only_parts))
         ]
         for touching, part, candidate in sorted(fitting, key=lambda fit: fit[0]):
-            is_likely = candidate.model or free[part].size <= LARGEST_UNKNOWN or free[part].size == free.size
+            is_likely = candidate.model or candidate.is_part or size <= LARGEST_UNKNOWN or size == free.size
             if touching < TOUCHING and is_likely and free[part].all():
-                free[part] = False
+                free[part], has_part = False, has_part or candidate.is_part
                 across = _lies_across(signals[part], candidate.electrodes)
                 proposal = MapProposal.of(candidate, numbers[part].tolist())
                 found[part.start] = replace(proposal, across_fibres=across)
-    return [found[start] for start in sorted(found)]
+    # One adapter of a grid that snakes passes for an array, so none counts beside the rest of a grid.
+    fewest = ADAPTER_INPUTS[0] + 1 if has_part or _most_of_a_grid_is_left(distances, free) else 0
+    return [found[start] for start in sorted(found) if np.count_nonzero(found[start].columns) >= fewest]
+
+
+def without_lost_rows(samples: Floats) -> Floats:
+    """Without the rows that hold only NaN or zeros. Cutting them out leaves neighbours as alike as before."""
+    return samples[(np.abs(samples) > 0).any(axis=1)]
+
+
+def _most_of_a_grid_is_left(distances: Floats, free: Mask) -> bool:
+    """Whether the channels are as many as a grid has, and most have neighbours but have found no map."""
+    if all(model.n_inputs != free.size for model in models().values()):
+        return False
+    close = closeness(distances[np.ix_(free, free)])
+    return close is not None and bool(2 * close.sound.sum() > free.size)
 
 
 def band_passed(samples: Floats, rate_hz: float) -> Floats:
@@ -72,9 +94,9 @@ def band_passed(samples: Floats, rate_hz: float) -> Floats:
 
 def _runs(n: int) -> Iterator[list[slice]]:
     """The runs of channels that may be one grid, by their length, longest first."""
-    if n <= MOST_ELECTRODES and n not in SIZES:
+    if n <= MOST_ELECTRODES and n not in SIZES + PART_SIZES:
         yield [slice(0, n)]
-    for size in SIZES:
+    for size in sorted((size for size in SIZES + PART_SIZES if size <= n), reverse=True):
         yield [slice(start, start + size) for start in range(0, n - size + 1, SIZES[-1])]
 
 

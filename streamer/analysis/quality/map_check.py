@@ -48,9 +48,9 @@ class MapCheck:
         self._trusted_steps = steps
         if verdict and verdict.better:
             self._votes[MapProposal.of(verdict.better, self._channels)] += 1
-        elif verdict and not refused:
+        elif verdict and (verdict.is_torn or not refused):
             self._votes.clear()
-        return verdict and verdict.better is not None
+        return verdict and (verdict.is_torn or verdict.better is not None)
 
 
 def _candidates(grid: Grid, places: np.ndarray) -> Candidates | None:

@@ -18,7 +18,8 @@ ELECTRODE_ADVICE = {
 
 GRID_ADVICE = {
     "wrong_map": "Electrodes that should be neighbours are not. Check the grid's model (GR and HD grids "
-    "are wired differently), its first channel, and which way round the connector is.",
+    "are wired differently), its first channel, which way round the connector is, and that all its "
+    "channels are of one grid.",
     "across_fibres": "The potentials travel across the columns. Turn the grid a quarter turn, on the skin "
     "or in the configuration.",
     "wrong_unit": "The amplitude is not plausible for EMG in microvolts. Check the source's unit and gain; "
