@@ -7,17 +7,25 @@ from pathlib import Path
 from devices.errors import InputError
 from streamer.analysis.signal.timing import plan_timing
 from streamer.config import Config, config_for_file, load_config, read_tables
+from streamer.config.force_input import force_in_words
+from streamer.config.reading import read_protocol
+from streamer.trials.steps import timetable
 
 OPEN_S = 5.0
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("config", type=Path, metavar="CONFIG", help="a .toml configuration")
+    parser.add_argument("config", type=Path, metavar="CONFIG", help="a .toml configuration or protocol")
 
 
 def run(args: argparse.Namespace) -> int:
     path: Path = args.config
-    source = read_tables(path).get("source")
+    tables = read_tables(path)
+    if "steps" in tables:
+        print(f"{path} is a valid protocol.")
+        _print_protocol(Config.model_validate({"trial": read_protocol(path)}))
+        return 0
+    source = tables.get("source")
     if isinstance(source, dict) and not {"kind", "path"} & set(source):
         config_for_file(Path("any.npy"), path, {})
         print(f"{path} is valid for use with a data file, as in: streamer analyze FILE --config {path}")
@@ -33,7 +41,13 @@ def run(args: argparse.Namespace) -> int:
     )
     when = "from the first sample" if config.recording.auto_start else "when started"
     print(f"Recording: {when}, in {config.recording.directory}")
+    _print_protocol(config)
     return 0
+
+
+def _print_protocol(config: Config) -> None:
+    if config.trial.steps:
+        print("Protocol:", *timetable(config.trial), sep="\n")
 
 
 def _fit(config: Config) -> list[str]:
@@ -52,6 +66,6 @@ def _fit(config: Config) -> list[str]:
     rig_analysis(config, info, grids)
     return [
         f"Source: {info.name}, {len(info.channels)} channels at {info.rate_hz:g} Hz",
-        *(f"  {sentence}" for sentence in info.provenance),
+        *(f"  {sentence}" for sentence in (*info.provenance, *force_in_words(info, config.force))),
         *(f"Grid {g.name}: {g.n_rows} rows x {g.n_columns} columns, {g.ied_mm:g} mm" for g in grids),
     ]

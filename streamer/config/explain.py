@@ -98,5 +98,5 @@ def _homes(key: str, model: type[BaseModel], path: tuple[str, ...]) -> Iterator[
     for name in model.model_fields:
         if name == key:
             yield path
-        for inner in _inside(model, name):
+        for inner in _inside(model, name) if name != "steps" else ():  # A step takes the keys of its table.
             yield from _homes(key, inner, (*path, name))

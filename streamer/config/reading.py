@@ -85,11 +85,31 @@ def config_from_tables(
 
 def validate(tables: Mapping[str, Any], path: Path | None) -> Config:
     """`path` is the file that the tables came from."""
+    tables = _with_protocol_file(tables, path)
     try:
         return Config.model_validate(tables, context={"folder": path.parent if path else Path()})
     except ValidationError as error:
         cause = explain(error, Config, tables)
         raise InputError(f"{path}: {cause}" if path else cause) from None
+
+
+def _with_protocol_file(tables: Mapping[str, Any], path: Path | None) -> Mapping[str, Any]:
+    """`steps` may name a file that holds them. The rig's own keys of `[trial]` overrule that file's."""
+    trial = tables.get("trial")
+    if not (isinstance(trial, dict) and isinstance(name := trial.get("steps"), str)):
+        return tables
+    protocol = read_protocol((path.parent if path else Path()) / Path(name).expanduser())
+    return {**tables, "trial": protocol | trial | {"steps": protocol["steps"]}}
+
+
+def read_protocol(path: Path) -> dict[str, Any]:
+    """The `[trial]` table of a file that has nothing else, checked. Its heading may be left out."""
+    tables = read_tables(path)
+    trial = tables["trial"] if set(tables) == {"trial"} else tables
+    if not isinstance(trial, dict) or not isinstance(trial.get("steps"), list):
+        raise InputError(f"{path} is not a protocol, which has [trial] with its steps and no other table")
+    validate({"trial": trial}, path)
+    return trial
 
 
 def read_tables(path: Path) -> dict[str, Any]:

@@ -7,8 +7,6 @@ from pydantic import Field
 from streamer.messages.base import Message, Record
 from streamer.messages.recording import RecordingStatus
 
-SourceState = Literal["connecting", "streaming", "lost", "ended"]
-
 
 class OutputStatus(Record):
     """The state of one transport."""
@@ -29,11 +27,12 @@ class Status(Message):
     type: Literal["status"] = "status"
     online: bool = True
     """False in the last status of a service, and in its MQTT last will."""
-    source: SourceState
+    source: str
+    """`connecting`, `streaming`, `lost` or `ended`."""
     detail: str = ""
     """The state of the source in words."""
-    replay: Literal["playing", "paused"] | None = None
-    """Set when the signal comes from a file, and so is not live."""
+    replay: str | None = None
+    """`playing` or `paused` when the signal comes from a file, and so is not live."""
     rate_hz: float | None = None
     channels: int | None = None
     grids: list[str] = Field(default_factory=list)

@@ -8,23 +8,34 @@ from streamer.messages.base import Message
 
 StepName = Literal["baseline", "mvc", "units", "hold"]
 """The step `hold` runs the task, whichever that is."""
-TaskName = Literal["hold", "all_out", "intermittent"]
+TaskName = Literal["hold", "all_out", "intermittent", "ramp", "staircase"]
 FeedbackName = Literal["force", "amplitude", "cv", "unit_rate"]
+FORCE_PROBLEMS = {
+    "missing": ("No force", "The force channel gives no values. Check the sensor, or its stream."),
+    "negative": ("Negative force", "The participant may be pushing the wrong way, or the sensor has moved."),
+}
+"""A title and a sentence for each."""
 
 
 class Trial(Message):
     """The state of the protocol: 32 times a second during a step, otherwise 8."""
 
     type: Literal["trial"] = "trial"
-    step: StepName | None = None
-    """The step that is running."""
+    step: str | None = None
+    """The step that is running: `baseline`, `mvc`, `units` or `hold`."""
+    step_id: str | None = None
+    label: str | None = None
     task: str | None = None
-    """`hold`, `all_out` or `intermittent` while the step `hold` runs. Later versions may add tasks."""
+    """`hold`, `all_out`, `intermittent`, `ramp` or `staircase` while the step `hold` runs."""
+    maximal: bool = False
+    """Whether the step asks for all that the participant has."""
     after_fatigue: bool = False
     """Whether the step is an MVC that follows a task, and so leaves `mvc` as it is."""
     phase: str = "idle"
     """`idle`, `ready`, `baseline`, `push`, `recover`, `reach`, `ramp_up`, `hold`, `ramp_down`, `work`,
-    `pause`, `finding_units`, `relax` or `rest`. Later versions may add phases."""
+    `pause`, `finding_units`, `relax` or `rest`."""
+    cue: str = ""
+    """What the participant is told, in words."""
     elapsed_s: float | None = None
     """How long the phase has lasted."""
     remaining_s: float | None = None
@@ -35,13 +46,19 @@ class Trial(Message):
     """How many of those are planned; null when they go on until task failure."""
     recorded: bool = False
     """Whether a recording was started for this step."""
-    force_source: Literal["force", "emg"]
-    """`emg` when there is no force channel, and the first grid's amplitude stands in."""
+    next_label: str | None = None
+    """Between the steps of a protocol that has `steps`, once it has begun: the one that comes next."""
+    next_in_s: float | None = None
+    """Time until that is due, and below 0 when it is late; null when it has no set time."""
+    force_source: str
+    """`force`, or `emg` when there is no force channel, and the first grid's amplitude stands in."""
     force: float | None = None
     """The mean of the last 125 ms in `force_unit`, less the baseline."""
     force_unit: str
     force_pct: float | None = None
     """`force` as a share of `mvc`."""
+    force_problems: list[str] = Field(default_factory=list)
+    """What is wrong with the force now: words of `FORCE_PROBLEMS`."""
     zeroed: bool = False
     """Whether the force at rest is known."""
     mvc: float | None = None
@@ -53,9 +70,13 @@ class Trial(Message):
     tolerance_pct: float
     """Half the width of the band round the target, as a share of `mvc`."""
     feedback: str = "force"
-    """What the participant sees: `force`, `amplitude`, `cv` or `unit_rate`. Later versions may add kinds."""
+    """What the participant sees: `force`, `amplitude`, `cv` or `unit_rate`."""
     feedback_value: float | None = None
     feedback_unit: str = "% MVC"
+    feedback_aim: float | None = None
+    """The step's target, in `feedback_unit`."""
+    corridors: list[list[tuple[float, float]]] = Field(default_factory=list)
+    """The path of the target, as far as it is known: for each effort, corners of signal time and value."""
     feedback_target: float | None = None
     """The value asked for now, in `feedback_unit`."""
     feedback_tolerance: float | None = None

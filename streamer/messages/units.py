@@ -38,7 +38,7 @@ class MotorUnit(Record):
 
     id: int
     """Counts from 1. A new calibration gives new numbers."""
-    state: UnitState
+    state: str
     """`tracking`: it discharges regularly and stands clear of the rest. `silent`: too few discharges lately.
     `lost`: its discharges are irregular or unclear. `ended`: its filter has passed to another unit."""
     discharges_s: list[float]

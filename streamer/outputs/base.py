@@ -10,6 +10,7 @@ from streamer.analysis.grids.grid import Grid
 from streamer.analysis.velocity.guidance import PairMap
 from streamer.messages import Message, OutputStatus, Status
 from streamer.trials import Command, TrialSettings
+from streamer.trials.overview import Question
 
 
 class Output(Protocol):
@@ -42,12 +43,38 @@ class Snapshot:
     pairs: PairMap | None = None
 
 
-class Rig(Protocol):
-    """The running service. Everything here is safe from any thread.
+class Control(Protocol):
+    """The commands. They are safe from any thread, and raise InputError with a sentence for the user.
 
-    The commands may wait for the disk or the analysis, so an event loop calls them through
-    `asyncio.to_thread`. They raise InputError with a sentence for the user.
+    They may wait for the disk or the analysis, so an event loop calls them through `asyncio.to_thread`.
     """
+
+    def snapshot(self, grid: str, seconds: float) -> Snapshot | None:
+        """None when there is no such grid, or no signal yet."""
+
+    def start_recording(self, name: str | None = None, metadata: Mapping[str, str] | None = None) -> Path:
+        """Ends the present recording, if there is one."""
+
+    def stop_recording(self) -> None: ...
+
+    def mark(self, text: str) -> None:
+        """Put a marker at the newest sample, and note it in the visit."""
+
+    def exclude(self, channels: Sequence[int]) -> None:
+        """Replace the channels excluded by hand."""
+
+    def question_before(self, command: Command) -> Question | None:
+        """What the operator should be asked first, because the command may be a slip."""
+
+    def command(self, command: Command) -> None:
+        """A step that is to be recorded begins only once its recording has."""
+
+    def resume_visit(self, name: str | None = None) -> None:
+        """Take up the visit with this file name, or else the newest at this rig."""
+
+
+class Rig(Protocol):
+    """The running service. Everything here is safe from any thread."""
 
     @property
     def name(self) -> str: ...
@@ -80,26 +107,9 @@ class Rig(Protocol):
     def metrics(self) -> str:
         """The body of `/metrics`, in Prometheus' text format."""
 
-    def snapshot(self, grid: str, seconds: float) -> Snapshot | None:
-        """A command. None when there is no such grid, or no signal yet."""
-
-    def start_recording(self, name: str | None = None, metadata: Mapping[str, str] | None = None) -> Path:
-        """A command. Ends the present recording, if there is one."""
-
-    def stop_recording(self) -> None:
-        """A command."""
-
     def pause_replay(self, paused: bool) -> None:
-        """A command, which only the replay of a file takes."""
+        """Raises InputError, unless the source is the replay of a file."""
 
-    def mark(self, text: str) -> None:
-        """A command: put a marker at the newest sample, and note it in the visit."""
-
-    def exclude(self, channels: Sequence[int]) -> None:
-        """A command: replace the channels excluded by hand."""
-
-    def trial(self, command: Command) -> None:
-        """A command. A step that is to be recorded begins only once its recording has."""
-
-    def resume_visit(self, name: str | None = None) -> None:
-        """A command: take up the visit with this file name, or else the newest at this rig."""
+    @property
+    def control(self) -> Control:
+        """Raises InputError until the source has answered."""

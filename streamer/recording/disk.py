@@ -90,6 +90,17 @@ def claim(file: BinaryIO) -> bool:
     return True
 
 
+def path_of(file: BinaryIO) -> Path | None:
+    """Where an open file is now. On Windows, neither it nor its folders can have been renamed."""
+    if sys.platform == "linux":
+        return Path(f"/proc/self/fd/{file.fileno()}").readlink()
+    if sys.platform == "darwin":
+        import fcntl
+
+        return Path(os.fsdecode(fcntl.fcntl(file, fcntl.F_GETPATH, bytes(1024)).rstrip(b"\0")))
+    return None
+
+
 def free_bytes(folder: Path) -> int | None:
     """The space left where `folder` is or would be made."""
     for place in (folder, *folder.absolute().parents):

@@ -20,8 +20,8 @@ MID_EFFORT = Notice(
 class Intake:
     """Any thread may call it. Nothing here waits for the disk or the analysis."""
 
-    def __init__(self, info: StreamInfo, failures: Failures) -> None:
-        self.ring = Ring(round(RING_S * info.rate_hz), len(info.channels), info.dtype)
+    def __init__(self, info: StreamInfo, failures: Failures, force_channel: int | None = None) -> None:
+        self.ring = Ring(round(RING_S * info.rate_hz), len(info.channels), info.dtype, force_channel)
         self.samples = 0
         self.lost_samples = 0
         self.excluded: tuple[int, ...] = ()

@@ -3,12 +3,13 @@
 import threading
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from queue import SimpleQueue
 
 import numpy as np
 
-from devices.stream import Block, Item
+from devices.stream import Block, Item, Samples
+from streamer.spans.courses import force_of
 
 RESIDENT_BYTES = 8 << 20
 """So much is claimed from the system at once: all of an ordinary rig's ring. The rest waits for a backlog."""
@@ -23,6 +24,8 @@ class SkippedSamples:
 
     index: int
     length: int
+    force: Samples = field(compare=False, repr=False)
+    """Their force, as one column or none. A trial's verdict must not depend on the analysis keeping up."""
 
 
 @dataclass
@@ -40,7 +43,8 @@ class Ring:
     to the present, not stay a whole buffer behind it. Other items are never dropped.
     """
 
-    def __init__(self, capacity: int, channels: int, dtype: str) -> None:
+    def __init__(self, capacity: int, channels: int, dtype: str, force_channel: int | None = None) -> None:
+        self._force_channel = force_channel
         self._samples = np.empty((capacity, channels), dtype)
         self._samples[: RESIDENT_BYTES // self._samples.strides[0]] = 0
         self._entries: deque[_Span | SkippedSamples | Item | Task] = deque()
@@ -120,7 +124,8 @@ class Ring:
         if self.waiting + len(samples) > capacity:
             self._skip()
         if len(samples) > capacity:
-            self._entries.append(SkippedSamples(block.index, len(samples) - capacity))
+            force = force_of(samples[:-capacity], self._force_channel).copy()
+            self._entries.append(SkippedSamples(block.index, len(force), force))
             self.skipped += len(samples) - capacity
             samples = samples[-capacity:]
         if not len(samples):
@@ -139,9 +144,12 @@ class Ring:
             self._entries.append(_Span(index, len(samples)))
 
     def _skip(self) -> None:
-        self._entries = deque(
-            SkippedSamples(entry.index, entry.length) if isinstance(entry, _Span) else entry
-            for entry in self._entries
-        )
+        end = self._head + self.waiting
+        parts = self._samples[self._head : end], self._samples[: max(0, end - len(self._samples))]
+        force = np.concatenate([force_of(part, self._force_channel) for part in parts])
+        for place, entry in enumerate(self._entries.copy()):
+            if isinstance(entry, _Span):
+                self._entries[place] = SkippedSamples(entry.index, entry.length, force[: entry.length])
+                force = force[entry.length :]
         self.skipped += self.waiting
         self.waiting = self._head = 0

@@ -4,8 +4,8 @@ import logging
 import math
 import threading
 import time
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack, closing, suppress
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from pathlib import Path
 from queue import Empty, SimpleQueue
@@ -18,23 +18,32 @@ from devices.lsl.added_force import AddedForce
 from devices.stream import Block, Notice, StreamInfo
 from streamer.analysis.grids.grid import Grid
 from streamer.config import Config
+from streamer.config.force_input import force_in_words
 from streamer.messages import Event, Message, Status
-from streamer.outputs.base import Snapshot
 from streamer.outputs.metrics import prometheus_text
 from streamer.recording import Recorder
 from streamer.recording.choices import Choices, stored_choices
+from streamer.service.control import RigControl
 from streamer.service.failures import Failures
 from streamer.service.intake import Intake
 from streamer.service.outputs import create_outputs
 from streamer.service.pace import keep_up_warning
 from streamer.service.publisher import Publisher
 from streamer.service.recordings import Recordings
-from streamer.service.trial_control import TrialControl
 from streamer.service.unanalysed import why_unanalysed
 from streamer.service.units.process import UnitsProcess
 from streamer.service.visits import Visits
 from streamer.service.worker import Worker
-from streamer.trials import CalibrateUnits, Command, NewVisit, Request, Steer, StopRecording, TrialSettings
+from streamer.trials import (
+    CalibrateUnits,
+    NewVisit,
+    Request,
+    Start,
+    Steer,
+    StopRecording,
+    TrialSettings,
+    find_force_channel,
+)
 
 STATUS_S = 1.0
 POLL_S = 0.2
@@ -54,7 +63,7 @@ class _StreamParts:
     intake: Intake
     worker: Worker
     recordings: Recordings
-    control: TrialControl
+    control: RigControl
     units: UnitsProcess | None
 
 
@@ -127,7 +136,11 @@ class Service:
 
     @property
     def recording_directory(self) -> Path:
-        return self._config.recording.directory
+        return self._visits.present_folder
+
+    @property
+    def control(self) -> RigControl:
+        return self._live().control
 
     def status(self) -> Status:
         state, outputs = self._state, self._publisher.statuses()
@@ -138,7 +151,8 @@ class Service:
             intake, rate_hz = stream.intake, stream.info.rate_hz
             status.t_s, status.rate_hz, status.channels = intake.t_s, rate_hz, len(stream.info.channels)
             status.grids = [grid.name for grid in stream.grids]
-            status.samples, status.lost_samples = intake.samples, intake.lost_samples
+            blank = stream.worker.blank_samples
+            status.samples, status.lost_samples = intake.samples - blank, intake.lost_samples + blank
             status.skipped_samples, status.backlog_s = intake.ring.skipped, intake.ring.waiting / rate_hz
             with self._failures.contained("recorder"):
                 status.recording = stream.recordings.status()
@@ -151,38 +165,12 @@ class Service:
     def metrics(self) -> str:
         return prometheus_text(self.status())
 
-    def snapshot(self, grid: str, seconds: float) -> Snapshot | None:
-        with suppress(InputError):
-            return self._live().worker.snapshot(grid, seconds)
-        return None
-
-    def start_recording(self, name: str | None = None, metadata: Mapping[str, str] | None = None) -> Path:
-        path = self._live().recordings.start(name, metadata or {})
-        self._visits.store()
-        self._visits.writer.wait()
-        return path
-
-    def stop_recording(self) -> None:
-        self._live().recordings.stop()
-
     def pause_replay(self, paused: bool) -> None:
         if not self._replay:
             raise InputError("Only the replay of a file can be paused.")
         self._replay.paused = paused
         text = "replay paused" if paused else "replay resumed"
         self._news.put(Event(t_s=self.status().t_s, event="notice", text=text))
-
-    def mark(self, text: str) -> None:
-        self._live().control.mark(text)
-
-    def exclude(self, channels: Sequence[int]) -> None:
-        self._live().control.exclude(channels)
-
-    def trial(self, command: Command) -> None:
-        self._live().control.command(command)
-
-    def resume_visit(self, name: str | None = None) -> None:
-        self._live().control.resume(name)
 
     def _live(self) -> _StreamParts:
         if self._stream is None:
@@ -217,7 +205,7 @@ class Service:
         choices = stored_choices(config.source) if isinstance(config.source, FileSettings) else Choices()
         grids = choices.applied_to(grids)
         stored = config.to_store(grids)
-        intake = Intake(info, self._failures)
+        intake = Intake(info, self._failures, find_force_channel(info, config.force))
 
         def announce(event: Event) -> None:
             event.t_s = intake.t_s
@@ -226,7 +214,8 @@ class Service:
             self._news.put(event)
 
         def new_recorder() -> Recorder:
-            return Recorder(config.recording, info, stored, announce)
+            settings = config.recording.model_copy(update={"directory": self.recording_directory})
+            return Recorder(settings, info, stored, announce)
 
         units = None
         if config.units and not why_unanalysed(info.rate_hz):
@@ -243,13 +232,13 @@ class Service:
             units,
         )
         recordings = Recordings(new_recorder, intake, self._publisher, self._failures)
-        control = TrialControl(grids, intake, worker, recordings, self._visits)
+        control = RigControl(grids, intake, worker, recordings, self._visits)
         worker.start()
         if units:
             units.start()
         self._stream = _StreamParts(info, grids, intake, worker, recordings, control, units)
         log.info("Source: %s, %d channels at %g Hz", info.name, len(info.channels), info.rate_hz)
-        for sentence in info.provenance:
+        for sentence in dict.fromkeys([*info.provenance, *force_in_words(info, config.force)]):
             log.info("%s", sentence)
         if config.recording.auto_start:
             recordings.start(None, {})
@@ -268,10 +257,21 @@ class Service:
                 self._live().recordings.end_step()
             case NewVisit():
                 self._live().intake.forget_participant()
+            case Start():
+                threading.Thread(target=self._start_step, args=(request,), name="start", daemon=True).start()
             case CalibrateUnits() if units := self._live().units:
                 units.calibrate(request)
             case Steer(effort, recovering) if self._steer:
                 self._steer(effort, recovering=recovering)
+
+    def _start_step(self, start: Start) -> None:
+        """For a step that starts by itself. Its recording waits for the disk, which the analysis must not."""
+        try:
+            self.control.command(start)
+        except InputError as error:
+            text = f"The next step has NOT started by itself. {error}"
+            self._failures.note("protocol", text)
+            self._news.put(Event(t_s=self.status().t_s, event="notice", text=text))
 
     def _serve(self, duration_s: float) -> None:
         deadline, next_status = time.monotonic() + duration_s, time.monotonic() + STATUS_S
@@ -307,7 +307,8 @@ class Service:
             if stream.units:
                 stream.units.end_stream(share_s / 2)
             stream.recordings.close()
-        self._visits.writer.close()
+        for text in self._visits.writer.close():
+            self._news.put(Event(t_s=stream.intake.t_s if stream else 0, event="notice", text=text))
         if stream and stream.units:
             stream.units.finish(share_s / 2)
         waiting = [self._news.get() for _ in range(self._news.qsize())]

@@ -25,7 +25,7 @@ class NoAnalysis:
     """Gives the events that need no analysis: gaps, markers and notices."""
 
     pipelines: Sequence[Pipeline] = ()
-    step, step_end = 1, 0
+    step, step_end, blank_samples = 1, 0, 0
 
     def __init__(self, info: StreamInfo) -> None:
         self._rate_hz = info.rate_hz

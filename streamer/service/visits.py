@@ -1,7 +1,7 @@
-"""The present visit and the earlier ones. Every change goes to disk at once."""
+"""The files of the present visit and the earlier ones. Every change goes to disk at once."""
 
 import threading
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -10,12 +10,18 @@ from typing import NamedTuple
 from pydantic import JsonValue
 
 from devices.errors import InputError
-from streamer.messages import Event, Message
-from streamer.recording.visit_files import is_named_for, new_visit_path, read_visit, visit_paths
-from streamer.service.visit_overview import describe_earlier, describe_present
+from streamer.recording.visit_files import (
+    VisitFile,
+    bring_home,
+    is_named_for,
+    new_visit_path,
+    read_visit,
+    visit_paths,
+)
 from streamer.service.visit_writer import VisitWriter
-from streamer.trials import NewVisit, Request, TrialState
-from streamer.trials.record import STEP_EVENTS
+from streamer.trials import Command, TrialRunner
+from streamer.trials.commands import Resume
+from streamer.trials.overview import describe_earlier, describe_present
 from streamer.trials.settings import same_name
 from streamer.trials.visit import Visit, VisitNote
 
@@ -26,64 +32,67 @@ UNDO_FOR = timedelta(minutes=15)
 
 
 class _LeftVisit(NamedTuple):
-    path: Path
+    file: VisitFile
+    visit: Visit
     when: datetime
 
 
-def _now() -> datetime:
+def now() -> datetime:
     return datetime.now().astimezone()
 
 
 class Visits:
-    """Any thread may call it, and only `find` and `to_resume` touch the disk.
+    """Any thread may call it, and only `find`, `taking` and `present_folder` touch the disk.
 
     A visit gets its file with the first thing that the operator does, so starting the service leaves none.
     """
 
     def __init__(self, rig: str, folder: Path) -> None:
         self.writer = VisitWriter()
+        self.lock = threading.RLock()
+        """Whoever touches the runner or its visit holds it, and never waits for anything meanwhile."""
         self._rig, self._folder = rig, folder
-        self._lock = threading.RLock()
         self._earlier: dict[Path, Visit] = {}
         self._damaged: dict[Path, str] = {}
         self._offering = True
         self._left: _LeftVisit | None = None
         """The visit before this one, if this service has left it."""
         self._overview: dict[str, JsonValue] | None = None
-        self._overview_is_stale = True
-        self._visit: Visit | None = None
-        self._path, self._is_stored = Path(), False
-        self._ied_mm: Mapping[str, float] = {}
+        self._overview_of: object = None
+        self._runner: TrialRunner | None = None
+        self._present: Visit
+        self._file = self._taken = VisitFile(folder / "none")
+        self._is_stored, self._saves = False, 0
+        self._obsolete: VisitFile | None = None
+        """To be deleted after the next save."""
         self._read_folder()
 
-    def begin(self, state: TrialState, ied_mm: Mapping[str, float]) -> None:
+    def begin(self, runner: TrialRunner) -> None:
         """Once the source has answered, before anything else."""
-        self._ied_mm = ied_mm
-        self._start_afresh(state)
+        self._start_afresh(runner.agenda.visit)
+        self._runner, self._revision = runner, runner.agenda.revision
 
-    def see(
-        self, results: Sequence[Message | Request], state: Callable[[], TrialState], commanded: bool
-    ) -> int | None:
-        """Take what the protocol made of a chunk or a command. Returns the writer's ticket, if any."""
-        events = [each for each in results if isinstance(each, Event) and each.event in STEP_EVENTS]
-        if not (events or commanded):
+    @property
+    def present_folder(self) -> Path:
+        """Where the present visit is, and so its recordings go. It may have been renamed."""
+        file = self._file
+        return file.path.parent if self._is_stored and file.is_there() else self._folder
+
+    def store_changes(self) -> int | None:
+        """After anything that the runner has done. Returns the writer's ticket, if there was a change."""
+        assert self._runner is not None
+        agenda = self._runner.agenda
+        if agenda.revision == self._revision:
             return None
-        with self._lock:
-            obsolete = None
-            if NewVisit() in results:
-                obsolete = self._leave()
-                self._start_afresh(state())
-            elif not events and not self._differs(state()):
-                return None
-            visit = self._present
-            for event in events:
-                visit.see(event, _now(), self._ied_mm)
-            visit.take_state(state())
-            return self._save(obsolete)
+        self._revision = agenda.revision
+        if agenda.visit is not self._present:
+            self._leave()
+            self._start_afresh(agenda.visit)
+        return self._save()
 
     def note(self, text: str, t_s: float, recording: str | None) -> None:
         with self._changing() as visit:
-            visit.notes.append(VisitNote(text=text, written=_now(), t_s=t_s, recording=recording))
+            visit.notes.append(VisitNote(text=text, written=now(), t_s=t_s, recording=recording))
 
     def exclude(self, channels: Sequence[int]) -> None:
         with self._changing() as visit:
@@ -91,23 +100,23 @@ class Visits:
 
     def add_recording(self, name: str) -> None:
         """One that starts by itself with the service is no reason to store a visit yet."""
-        with self._lock:
+        with self.lock:
             self._present.recordings.append(name)
             if self._is_stored:
                 self._save()
 
     def store(self) -> None:
-        with self._lock:
+        with self.lock:
             self._save()
 
     def find(self, name: str | None) -> Path | None:
         """The visit with this file name, or else the newest at this rig. None if that is the present one."""
-        with self._lock:
+        with self.lock:
             visit = self._present
-            if name == self._path.name or (name is None and (visit.is_under_way or visit.resumed)):
+            if name == self._file.path.name or (name is None and (visit.is_under_way or visit.resumed)):
                 return None
         self._read_folder()
-        with self._lock:
+        with self.lock:
             if name is None:
                 newest = self._newest()
                 return newest if not visit.steps or self._continues(self._earlier[newest]) else None
@@ -118,65 +127,67 @@ class Visits:
 
     def just_left(self, participant: str) -> Path | None:
         """The visit that a slip in the name has just ended, if this is its participant."""
-        with self._lock:
+        with self.lock:
             if self._left is None or self._present.steps or same_name(participant, self._present.participant):
                 return None
-            path, left = self._left
-            is_theirs = bool(participant) and same_name(participant, self._earlier[path].participant)
-            return path if is_theirs and _now() - left < UNDO_FOR else None
+            is_theirs = bool(participant) and same_name(participant, self._left.visit.participant)
+            return self._left.file.path if is_theirs and now() - self._left.when < UNDO_FOR else None
 
-    def to_resume(self, path: Path) -> Visit:
-        """A copy, in which a task that was cut off counts as having ended with its recording.
+    @contextmanager
+    def taking(self, path: Path) -> Iterator[Visit]:
+        """Lock an earlier visit and read it, for the command `Resume`. One caller at a time."""
+        self.writer.wait()
+        left = self._left
+        if left and left.file.path == path and self.writer.is_waiting(left.file):
+            self._taken, visit = left.file, left.visit.model_copy(deep=True)
+        else:
+            self._taken = VisitFile(path)
+            visit = self._taken.take()
+        try:
+            _end_cut_off_task(visit, path.parent)
+            yield visit
+        finally:
+            if self._taken is not self._file:
+                self._taken.release()
 
-        A baseline that was taken just before is the better zero, and the MVC holds against either.
-        """
-        with self._lock:
-            visit, present = self._earlier[path].model_copy(deep=True), self._present
-            if self._continues(visit) and any(step.end.reason == "done" for step in present.steps):
-                for old, new in ((visit.force, present.force), (visit.amplitude, present.amplitude)):
-                    old.zero, old.noise = new.zero, new.noise
-        last = visit.steps[-1] if visit.steps else None
-        cut_off = last and last.start.task and last.end.reason == "unfinished"
-        if last and cut_off and (visit.task_ended or last.started) <= last.started:
-            visit.task_ended = visit.updated
-            with suppress(OSError):
-                if last.recording:
-                    written = datetime.fromtimestamp((self._folder / last.recording).stat().st_mtime)
-                    visit.task_ended = max(visit.updated, written.astimezone())
-        return visit
-
-    def resume(self, path: Path, visit: Visit) -> None:
-        """What was noted and recorded just before, for the same person or for nobody, joins the visit."""
-        with self._lock:
-            present = self._present
-            if self._continues(visit):
-                visit.steps += present.steps
-                visit.notes += present.notes
-                visit.recordings += present.recordings
-                obsolete = self._path if self._is_stored else None
-            else:
-                obsolete = self._leave()
-            visit.resumed.append(_now())
-            self._earlier.pop(path, None)
-            self._visit, self._path, self._offering, self._left = visit, path, False, None
-            self._save(obsolete)
+    def prepare(self, command: Command) -> None:
+        """A visit that is resumed takes in what was done just before, for the same person or for nobody."""
+        assert self._runner is not None
+        if not isinstance(command, Resume) or self._runner.in_step:
+            return
+        visit, present = command.visit, self._present
+        visit.read_settings()  # Nothing has changed yet if they are refused.
+        if self._continues(visit):
+            visit.steps += present.steps
+            visit.notes += present.notes
+            visit.recordings += present.recordings
+            self._obsolete = self._file if self._is_stored else None
+        else:
+            self._leave()
+        visit.resumed.append(now())
+        self._earlier.pop(self._taken.path, None)
+        self._present, self._file, self._offering, self._left = visit, self._taken, False, None
 
     def overview(self) -> dict[str, JsonValue] | None:
         """For the operator's page. It shows a change only once that is on disk, or cannot be."""
-        with self._lock:
-            if self._visit is None:
+        with self.lock:
+            if (runner := self._runner) is None:
                 return None
-            problem = self.writer.problem
-            if self._overview is None or (self._overview_is_stale and (self.writer.has_tried() or problem)):
-                self._overview_is_stale = False
-                self._overview = describe_present(self._visit, self._path if self._is_stored else None)
-                self._overview |= {"last_visit": self._last_visit(), "resumable": self._resumable()}
+            problem, context = self.writer.problem, runner.context
+            units = [
+                [unit.id for unit in each.units if unit.state != "ended"] for each in context.units.values()
+            ]
+            basis = (self._saves, runner.may_start_itself, context.estimate is None, units)
+            if self._overview is None or (
+                basis != self._overview_of and (self.writer.has_tried() or problem)
+            ):
+                self._overview_of = basis
+                self._overview = describe_present(runner) | {
+                    "file": self._file.path.name if self._is_stored else None,
+                    "last_visit": self._last_visit(),
+                    "resumable": self._resumable(),
+                }
             return self._overview | {"unsaved": problem}
-
-    @property
-    def _present(self) -> Visit:
-        assert self._visit is not None
-        return self._visit
 
     def _continues(self, earlier: Visit) -> bool:
         """Whether the present visit may be no more than that one, gone on with before it was resumed."""
@@ -184,58 +195,45 @@ class Visits:
         is_theirs = not present.participant or same_name(present.participant, earlier.participant)
         return is_theirs and not (present.is_under_way or present.resumed)
 
-    def _start_afresh(self, state: TrialState) -> None:
-        now = _now()
-        visit = Visit(
-            rig=self._rig, started=now, updated=now, settings={}, force=state.force, amplitude=state.amplitude
-        )
-        visit.take_state(state)
-        self._path, self._is_stored = new_visit_path(self._folder, self._rig, now), False
-        self._visit = visit
+    def _start_afresh(self, visit: Visit) -> None:
+        self._present, self._is_stored = visit, False
+        self._file = VisitFile(new_visit_path(self._folder, self._rig, visit.started))
 
-    def _differs(self, state: TrialState) -> bool:
+    def _leave(self) -> None:
+        """A visit with nothing but a name came of a slip, and its file is deleted."""
         visit = self._present
-        return (visit.settings, visit.force, visit.amplitude) != (
-            state.settings.model_dump(),
-            state.force,
-            state.amplitude,
-        )
-
-    def _leave(self) -> Path | None:
-        """A visit with nothing but a name came of a slip. Returns its file, to delete after the next save."""
-        visit = self._present
-        if not (visit.steps or visit.notes or visit.recordings or visit.excluded or visit.settings["mvc"]):
-            return self._path if self._is_stored else None
+        if visit.is_empty:
+            self._obsolete = self._file if self._is_stored else None
+            return
         if not self._is_stored:
             self._save()
-        self._earlier[self._path] = visit
-        self._left, self._offering = _LeftVisit(self._path, _now()), self._offering and not visit.steps
-        return None
+        self._earlier[self._file.path] = visit
+        self._left, self._offering = _LeftVisit(self._file, visit, now()), self._offering and not visit.steps
 
     @contextmanager
     def _changing(self) -> Iterator[Visit]:
-        with self._lock:
+        with self.lock:
             yield self._present
             self._save()
 
-    def _save(self, obsolete: Path | None = None) -> int:
-        visit = self._present
-        visit.updated, self._is_stored, self._overview_is_stale = _now(), True, True
-        ticket = self.writer.save(self._path, visit.model_dump_json(indent=1).encode())
+    def _save(self) -> int:
+        visit, obsolete, self._obsolete = self._present, self._obsolete, None
+        visit.updated, self._is_stored, self._saves = now(), True, self._saves + 1
+        ticket = self.writer.save(self._file, visit.model_dump_json(indent=1).encode())
         return self.writer.save(obsolete, None) if obsolete else ticket
 
     def _read_folder(self) -> None:
         """What this service has in memory is at least as new as its file."""
-        damaged: dict[Path, str] = {}
+        damaged = dict(bring_home(self._folder))
         found: dict[Path, Visit] = {}
         for path in visit_paths(self._folder):
             try:
-                found[path] = read_visit(path)
+                found |= {} if path in damaged else {path: read_visit(path)}
             except InputError as error:
                 damaged[path] = str(error)
-        with self._lock:
-            found.pop(self._path, None)
-            kept = {self._left.path: self._earlier[self._left.path]} if self._left else {}
+        with self.lock:
+            found.pop(self._file.path, None)
+            kept = {self._left.file.path: self._left.visit} if self._left else {}
             self._earlier, self._damaged = found | kept, damaged
 
     def _at_this_rig(self) -> list[Path]:
@@ -263,10 +261,10 @@ class Visits:
             return [{"problem": str(error)}] if str(error) in self._damaged.values() else []
         measured = next((path for path in self._at_this_rig() if self._earlier[path].steps), newest)
         recent = (
-            p for p in dict.fromkeys([newest, measured]) if _now() - self._earlier[p].updated < OFFERED_FOR
+            p for p in dict.fromkeys([newest, measured]) if now() - self._earlier[p].updated < OFFERED_FOR
         )
         offered = (p for p in recent if not self._present.steps or self._continues(self._earlier[p]))
-        return [describe_earlier(self._earlier[path], path) for path in offered]
+        return [self._describe(path) for path in offered]
 
     def _last_visit(self) -> JsonValue:
         name = self._present.participant
@@ -276,4 +274,18 @@ class Visits:
             if name and same_name(visit.participant, name) and visit.is_under_way
         ]
         last = max(theirs, key=lambda path: self._earlier[path].started, default=None)
-        return describe_earlier(self._earlier[last], last) if last else None
+        return self._describe(last) if last else None
+
+    def _describe(self, path: Path) -> JsonValue:
+        return {"file": path.name, **describe_earlier(self._earlier[path])}
+
+
+def _end_cut_off_task(visit: Visit, folder: Path) -> None:
+    """A task that a crash has cut off counts as having ended with its recording."""
+    for step in visit.steps[-1:]:
+        if step.start.task and step.has_begun and step.end.reason == "unfinished" and step.ended is None:
+            step.ended = visit.updated
+            with suppress(OSError):
+                if step.recording:
+                    written = datetime.fromtimestamp((folder / step.recording).stat().st_mtime)
+                    step.ended = max(visit.updated, written.astimezone())

@@ -20,7 +20,7 @@ from streamer.service.publisher import Publisher
 from streamer.service.ring import Ring, SkippedSamples
 from streamer.service.unanalysed import NoAnalysis, why_unanalysed
 from streamer.service.units.process import UnitsProcess
-from streamer.service.visits import Visits
+from streamer.service.visits import Visits, now
 from streamer.trials import Command, ReportError, Request, StopRecording, TrialRunner
 from streamer.trials.commands import StartRecording
 
@@ -30,6 +30,8 @@ LONGEST_CHUNK_S = 0.125
 """The most that is analysed before publishing, while catching up."""
 LONGEST_HOLD_S = 0.25
 """A disk that takes longer over the visit must not hold up the participant's cues."""
+CONFIRMING = ("trial_start", "effort_end", "force_turned", "trial_end")
+"""Events that say that something has been measured, and so wait for the visit to be on disk."""
 PATIENCE_S = 5.0
 """How long another thread waits for this one."""
 
@@ -51,7 +53,8 @@ class Worker:
     ) -> None:
         self._new_analysis = partial(rig_analysis, config.model_copy(update={"units": None}), info, grids)
         self._analysis = NoAnalysis(info) if why_unanalysed(info.rate_hz) else self._new_analysis()
-        self.runner = TrialRunner(info, config.trial, config.force, config.units)
+        ied_mm = {grid.name: grid.ied_mm for grid in grids}
+        self.runner = TrialRunner(info, config.trial, config.force, config.units, config.rig, ied_mm, now)
         self._units = units
         self._rate_hz = info.rate_hz
         self._ring = ring
@@ -59,15 +62,20 @@ class Worker:
         self._on_request = on_request
         self._failures = failures
         self._visits = visits
-        visits.begin(self.runner.state(), {grid.name: grid.ied_mm for grid in grids})
+        visits.begin(self.runner)
         visits.writer.on_written = lambda: ring.put(self._release_if_stored)
         self._held: list[Message | StopRecording] = []
         self._ticket = 0
         self._held_until = 0.0
         self._excluded: tuple[int, ...] = ()
-        self._broken = False
+        self._broken, self._earlier_blanks = False, 0
         self._finishing = False
         self._thread = threading.Thread(target=self._run, name="analysis", daemon=True)
+
+    @property
+    def blank_samples(self) -> int:
+        """Those that the source has sent as zeros or as NaN, in the place of samples that it had lost."""
+        return self._earlier_blanks + self._analysis.blank_samples
 
     def start(self) -> None:
         self._thread.start()
@@ -103,22 +111,25 @@ class Worker:
     def recording_for(self, command: Command) -> StartRecording | None:
         def ask() -> StartRecording | None:
             self._release()  # or the end of the last step would end the recording of the next
-            return self.runner.recording_for(command)
+            with self._visits.lock:
+                return self.runner.recording_for(command)
 
         return self.call(ask)
 
-    def command(self, command: Command, once_accepted: Callable[[], None] = lambda: None) -> None:
-        """Returns when the command's effect is on disk, and has been published."""
+    def command(self, command: Command, disk_s: float | None = None) -> None:
+        """Returns when the command's effect is on disk and has been published, or `disk_s` has passed."""
 
         def carry_out() -> None:
-            results = self.runner.command(command)
-            once_accepted()
-            self._dispatch(results, commanded=True)
+            with self._visits.lock:
+                self._visits.prepare(command)
+                results = self.runner.command(command)
+                self._store(results, commanded=True)
+            self._dispatch(results)
 
         self.call(carry_out)
-        self._visits.writer.wait()
+        self._visits.writer.wait(disk_s)
         with suppress(InputError):
-            self.call(self._release_if_stored)
+            self.call(self._release_if_stored if disk_s is None else self._release)
 
     def snapshot(self, grid: str, seconds: float) -> Snapshot | None:
         def copy() -> Snapshot | None:
@@ -137,6 +148,7 @@ class Worker:
             try:
                 if isinstance(entry, SkippedSamples):
                     self._report_skip(entry)
+                    self._run_trial(self.runner.feed_skipped, entry.index, entry.force)
                 elif callable(entry):
                     entry()
                 else:
@@ -146,7 +158,7 @@ class Worker:
         with self._failures.contained("analysis"):
             self._publisher.publish(self._analysis.finish())
         with self._failures.contained("trial"):
-            self._dispatch(self.runner.finish())
+            self._run_trial(self.runner.finish)
             self._visits.writer.wait()
             self._release()
 
@@ -161,8 +173,14 @@ class Worker:
         if self._units:
             self._units.feed(item, messages)
             messages = [*self._units.heard(), *messages]
+        self._run_trial(self.runner.feed, item, messages)
+
+    def _run_trial(self, method: Callable[..., Sequence[Message | Request]], *arguments: object) -> None:
         try:
-            if (results := self.runner.feed(item, messages)) or self._held:
+            with self._visits.lock:
+                if results := method(*arguments):
+                    self._store(results)
+            if results or self._held:
                 self._dispatch(results)
         except Exception as error:
             self._failures.caught("trial", error)
@@ -174,7 +192,7 @@ class Worker:
         if self._broken:
             if not isinstance(item, Block):
                 return []
-            self._analysis = self._new_analysis()
+            self._earlier_blanks, self._analysis = self.blank_samples, self._new_analysis()
             self._analysis.feed(Control(item.index, "restart", self._excluded))
         self._broken = True
         self._analysis.send_early = self._publisher.publish
@@ -183,14 +201,17 @@ class Worker:
         self._ring.step, self._ring.step_end = self._analysis.step, self._analysis.step_end
         return messages
 
-    def _dispatch(self, results: Sequence[Message | Request], commanded: bool = False) -> None:
+    def _store(self, results: Sequence[Message | Request], commanded: bool = False) -> None:
         """What tells of a change to the visit is held back until that is on disk, without waiting here."""
         try:
-            if ticket := self._visits.see(results, self.runner.state, commanded):
+            ticket = self._visits.store_changes()
+            if ticket and (commanded or any(getattr(each, "event", None) in CONFIRMING for each in results)):
                 self._ticket = ticket
                 self._held_until = self._held_until or time.monotonic() + LONGEST_HOLD_S
         except Exception as error:
             self._failures.caught("visit", error)
+
+    def _dispatch(self, results: Sequence[Message | Request]) -> None:
         for result in results:
             if isinstance(result, Event):
                 self._analysis.cues.see(result)

@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from devices.stream import Block
+from devices.stream import Block, Samples
 
 Array: TypeAlias = NDArray[np.float64]
 Interval: TypeAlias = tuple[float, float]
@@ -96,6 +96,15 @@ def sparse(t_s: Array, start_s: float, length_s: float) -> NDArray[np.bool_] | s
     return np.asarray(np.diff(bins) > 0)
 
 
+def force_of(samples: Samples, channel: int | None) -> Samples:
+    """The force as one column, or as none. It is NaN in a packet that was lost and sent as zeros."""
+    force = samples[:, (channel or 1) - 1 : channel or 0]
+    # Among so many channels, zeros in all but a counter are no chance.
+    if samples.shape[1] > 4 and np.count_nonzero(force) < force.size:
+        return np.where(np.count_nonzero(samples, axis=1, keepdims=True) > 1, force, np.nan)
+    return force
+
+
 class Ticker:
     """Cuts the stream into ticks on a fixed grid of samples, so that chunking changes nothing."""
 
@@ -103,19 +112,24 @@ class Ticker:
         self._rate_hz = rate_hz
         self._channel = channel
         self._length = max(1, round(rate_hz / TICKS_PER_S))
+        self.tick_s = self._length / rate_hz
         self._values: list[float] = []
         self._next = 0
 
     def feed(self, block: Block) -> Iterator[tuple[float, float | None]]:
-        """Yield the time of each tick that ends in the block, and the channel's mean over it."""
-        if block.index != self._next:
+        """Yield the time of each tick that ends in the block, and the mean of the force that came in it."""
+        return self.feed_force(block.index, force_of(block.samples, self._channel))
+
+    def feed_force(self, index: int, force: Samples) -> Iterator[tuple[float, float | None]]:
+        """As `feed`, for what `force_of` gives."""
+        if index != self._next:
             self._values.clear()
-        self._next = block.end
-        column = [] if self._channel is None else block.samples[:, self._channel - 1].tolist()
-        start = 0
-        for end in range(self._length - block.index % self._length, len(block.samples) + 1, self._length):
+        self._next = index + len(force)
+        column, start = force.ravel().tolist(), 0
+        for end in range(self._length - index % self._length, len(force) + 1, self._length):
             values, self._values = self._values + column[start:end], []
             start = end
-            mean = sum(values) / len(values) if values else math.nan
-            yield (block.index + end - 1) / self._rate_hz, mean if math.isfinite(mean) else None
+            if not math.isfinite(total := sum(values)):
+                total = sum(values := [value for value in values if math.isfinite(value)])
+            yield (index + end - 1) / self._rate_hz, total / len(values) if values else None
         self._values += column[start:]

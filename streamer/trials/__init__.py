@@ -1,6 +1,7 @@
 """The protocol of a fatigue trial, by the sample clock, and the visit that it belongs to.
 
-Begin at `runner.py`, which runs the steps of `calibration.py` and `tasks.py`.
+Begin at `runner.py`. It performs the entries of `protocol.py` by the generators of `calibration.py` and
+`tasks.py`, and keeps what they measure in the visit. `judge.py` runs a task again over its recorded force.
 """
 
 from streamer.trials.commands import (
@@ -15,7 +16,6 @@ from streamer.trials.commands import (
     Steer,
     Stop,
     StopRecording,
-    TrialState,
 )
 from streamer.trials.force import find_force_channel
 from streamer.trials.runner import TrialRunner
@@ -36,6 +36,5 @@ __all__ = [
     "StopRecording",
     "TrialRunner",
     "TrialSettings",
-    "TrialState",
     "find_force_channel",
 ]

@@ -4,12 +4,19 @@ import statistics
 from collections.abc import Sequence
 from itertools import pairwise
 
-from streamer.trials.context import Cues, Ending, Interrupted, MadeEffort, StepContext, cued_effort, wait
-from streamer.trials.force import TICKS_PER_S, ForceMeter
-from streamer.trials.record import MeterState
-
-RESTING_SHARE = 0.1
-"""A force below this share of a known MVC may be the weight of a limb. A larger one is an effort."""
+from streamer.spans.courses import TICKS_PER_S
+from streamer.trials.context import (
+    BREAK_S,
+    Cues,
+    Ending,
+    Interrupted,
+    MadeEffort,
+    StepContext,
+    cued_effort,
+    wait,
+)
+from streamer.trials.force import ForceMeter
+from streamer.trials.strength import RESTING_SHARE, after_fatigue, counted
 
 
 def baseline(context: StepContext) -> Cues[Ending]:
@@ -57,88 +64,67 @@ def _unrest(meter: ForceMeter, readings: Sequence[float], contracted: bool) -> s
 
 def mvc(context: StepContext) -> Cues[Ending]:
     """Cue the maximal efforts. Each counts as soon as it is over, so ending the step early loses none."""
-    settings, running = context.settings, context.running
-    assert running.efforts is not None
-    running.peaks = []
-    before = [meter.state() for meter in context.meters]
-    made: list[MadeEffort] = []
-
-    def count(effort: MadeEffort) -> None:
-        made.append(effort)
-        if running.after_fatigue:
-            _compare(context, made)
-        else:
-            _adopt(context, made, before, complete=len(made) == running.efforts)
-
-    for number in range(1, running.efforts + 1):
-        if number > 1:
-            yield from wait(context, "recover", max(settings.effort_rest_s - settings.countdown_s, 0), number)
-        yield from wait(context, "ready", settings.countdown_s, number)
-        with cued_effort(context, number) as effort:
-            try:
-                for cue in wait(context, "push", settings.effort_s, number):
-                    yield cue
-                    effort.sample()
-            except Interrupted as interruption:
-                # Force takes a second or two to peak, so a shorter effort would pass for a weak one.
-                long_enough = effort.end_s - effort.start_s >= max(1, settings.effort_s / 2)
-                if long_enough and interruption.ending.reason != "no_signal":
-                    count(effort)
-                raise
-            count(effort)
-    if "mvc" not in running.results:
-        return Ending("no_effort", "No MVC: the force did not rise above rest. Check the sensor and repeat")
-    return Ending("done")
+    settings, efforts = context.settings, context.running.efforts
+    assert efforts is not None
+    try:
+        for number in range(1, efforts + 1):
+            if number > 1:
+                pause_s = max(settings.effort_rest_s - settings.countdown_s, 0)
+                yield from wait(context, "recover", pause_s, number)
+            yield from wait(context, "ready", settings.countdown_s, number)
+            with cued_effort(context, number) as effort:
+                yield from _push(context, effort, number)
+    finally:
+        _write_mvc(context, efforts)
+    if "mvc" in context.running.results:
+        return Ending("done")
+    if all(effort.discarded for effort in context.stored.efforts):
+        return Ending("done", "No MVC: every effort was discarded")
+    return Ending("no_effort", "No MVC: the force did not rise above rest. Check the sensor and repeat")
 
 
-def _adopt(
-    context: StepContext, made: Sequence[MadeEffort], before: Sequence[MeterState], complete: bool
-) -> None:
-    """Make the highest peak the MVC. Until the step is complete, its efforts join those measured before."""
-    meter, running = context.meter, context.running
-    _restore(context, before)
-    earlier = [] if complete or running.start.override else meter.peaks
-    forces = [force for effort in made for force in effort.force.forces()]
-    # A load cell can be wired either way round; EMG amplitude only rises.
-    if meter.channel and not earlier and max(forces, key=abs, default=0) < 0:
-        meter.scale = -meter.scale
-    running.peaks = [effort.force.peak() or 0.0 for effort in made]
-    least = max(meter.least_effort, 0 if complete else RESTING_SHARE * (meter.mvc or 0))
-    if max(running.peaks) <= least:
-        _restore(context, before)
-        running.results, running.summary = {}, ""
-        return
-    meter.peaks = [*earlier, *running.peaks]
-    meter.mvc = max(meter.peaks)
-    if (amplitude := context.amplitude) is not meter:
-        amplitude.peaks = [*(amplitude.peaks if earlier else []), *(e.amplitude.peak() or 0.0 for e in made)]
-        amplitude.mvc = max(amplitude.peaks) if max(amplitude.peaks) > amplitude.least_effort else None
-    context.settings = context.settings.model_copy(update={"mvc": None})
-    running.results = {"mvc": meter.mvc, "unit": meter.unit, "peaks": list(meter.peaks)}
-    kept = "" if complete else f", the best of {len(meter.peaks)} effort{'s' * (len(meter.peaks) > 1)}"
-    running.summary = f". MVC is {meter.mvc:.4g} {meter.unit}{kept}"
+def _push(context: StepContext, effort: MadeEffort, number: int) -> Cues[None]:
+    meter, seconds = context.meter, context.settings.effort_s
+    counts, without_emg_s = False, 0.0
+    try:
+        for cue in wait(context, "push", seconds, number):
+            yield cue
+            effort.sample()
+            without_emg_s += context.missing_s(context.amplitude.has_reading)
+        counts = True
+    except Interrupted as interruption:
+        # Force takes a second or two to peak, so a shorter effort would pass for a weak one.
+        is_long_enough = effort.end_s - effort.start_s >= max(1, seconds / 2)
+        counts = is_long_enough and interruption.ending.reason != "no_signal"
+        raise
+    finally:
+        # A load cell can be wired either way round; EMG amplitude only rises.
+        force = max(effort.force.forces(), key=abs, default=0)
+        if (
+            counts
+            and meter.channel
+            and not context.running.start.after_fatigue
+            and force < -meter.least_effort
+        ):
+            meter.scale = -meter.scale
+        amplitude_peak = effort.amplitude.peak() if without_emg_s <= BREAK_S else None
+        effort.details = {"counts": counts, "scale": meter.scale, "amplitude_peak": amplitude_peak}
 
 
-def _restore(context: StepContext, states: Sequence[MeterState]) -> None:
-    for meter, state in zip(context.meters, states, strict=True):
-        meter.restore(state)
-
-
-def _compare(context: StepContext, made: Sequence[MadeEffort]) -> None:
-    """Report the highest peak against the first MVC, which stays as it is."""
-    meter, running = context.meter, context.running
-    assert meter.mvc is not None
-    assert context.task_ended_s is not None
-    running.peaks = [effort.force.peak() or 0.0 for effort in made]
-    if (best := max(running.peaks)) <= meter.least_effort:
-        return
-    share_pct = 100 * best / meter.mvc
-    running.results = {
-        "mvc": best,
-        "unit": meter.unit,
-        "peaks": list(running.peaks),
-        "first_mvc": meter.mvc,
-        "pct_of_first": share_pct,
-        "since_task_s": made[running.peaks.index(best)].start_s - context.task_ended_s,
-    }
-    running.summary = f". MVC after fatigue is {best:.4g} {meter.unit}, {share_pct:.0f} % of the first"
+def _write_mvc(context: StepContext, planned: int) -> None:
+    """The meter has followed the visit, to which each effort was added as it ended."""
+    meter, running, efforts = context.meter, context.running, counted(context.stored)
+    if after := after_fatigue(context.stored, meter.mvc):
+        peaks = [effort.peak for effort in efforts]
+        running.results = {
+            **after._asdict(),
+            "unit": meter.unit,
+            "peaks": list(peaks),
+            "first_mvc": meter.mvc,
+        }
+        running.summary = f". MVC after fatigue is {after.mvc:.4g} {meter.unit}"
+        running.summary += f", {after.pct_of_first:.0f} % of the first" if after.pct_of_first else ""
+    elif efforts:
+        running.results = {"mvc": meter.mvc, "unit": meter.unit, "peaks": list(meter.peaks)}
+        best_of = f", the best of {len(meter.peaks)} effort{'s' * (len(meter.peaks) > 1)}"
+        running.summary = f". MVC is {meter.mvc:.4g} {meter.unit}{best_of * (len(efforts) < planned)}"

@@ -4,27 +4,56 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from streamer.messages.trial import StepName
-from streamer.trials.record import MeterState
-from streamer.trials.settings import TrialSettings
+from streamer.messages.trial import StepName, TaskName
+from streamer.trials.record import Discard
+from streamer.trials.settings import Step, TrialSettings
+from streamer.trials.visit import Visit
+
+REST = "rest"
+"""In the place of a step's id: the wait between two steps."""
 
 
 @dataclass(frozen=True)
 class Start:
-    step: StepName
+    """Without a `step` or an `entry`, it is the next. The protocol itself asks this for an `auto` entry."""
+
+    step: StepName | None = None
     record: bool = True
     override: bool = False
     """Keep a baseline although the muscle seems active, or let an MVC after fatigue replace the first."""
+    entry: str | None = None
 
 
 @dataclass(frozen=True)
 class Stop:
-    """End the step, or the rest timer."""
+    """End the step, or the rest timer. With an id, nothing else is ended in its place."""
+
+    step_id: str | None = None
 
 
 @dataclass(frozen=True)
 class SkipPause:
     """Cut short the pause between two maximal efforts."""
+
+
+@dataclass(frozen=True)
+class SkipEntry:
+    entry: str | None = None
+    """None is the next."""
+    undo: bool = False
+
+
+@dataclass(frozen=True)
+class AddEntry:
+    """Make this the next entry, in this visit alone."""
+
+    step: Step
+
+
+@dataclass(frozen=True)
+class Rate:
+    rating_id: str
+    value: float | None
 
 
 @dataclass(frozen=True)
@@ -35,22 +64,35 @@ class Configure:
 
 
 @dataclass(frozen=True)
+class ChooseTask:
+    """Change to another task, and to the length that it last had."""
+
+    task: TaskName
+
+
+@dataclass(frozen=True)
 class NewVisit:
     """Forget all that was measured. The protocol also says this of itself when the participant changes."""
 
 
 @dataclass(frozen=True)
-class TrialState:
-    """All that the protocol knows between two steps. As a command, it takes a visit up again."""
-
-    settings: TrialSettings
-    force: MeterState
-    amplitude: MeterState
-    since_task_s: float | None = None
-    """The time since the last task ended; None while the participant is fresh."""
+class Resume:
+    visit: Visit
 
 
-Command: TypeAlias = Start | Stop | SkipPause | Configure | NewVisit | TrialState
+Command: TypeAlias = (
+    Start
+    | Stop
+    | SkipPause
+    | SkipEntry
+    | AddEntry
+    | Rate
+    | Discard
+    | Configure
+    | ChooseTask
+    | NewVisit
+    | Resume
+)
 
 
 @dataclass(frozen=True)
@@ -91,4 +133,4 @@ class ReportError:
     error: Exception
 
 
-Request: TypeAlias = StopRecording | Steer | CalibrateUnits | ReportError | NewVisit
+Request: TypeAlias = StopRecording | Steer | CalibrateUnits | ReportError | NewVisit | Start

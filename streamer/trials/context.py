@@ -5,7 +5,7 @@ in the order in which things happen. `Interrupted` is thrown into it to end it e
 into `context.running` as it goes, so that they outlast whatever ends it.
 """
 
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias, TypeVar
@@ -15,14 +15,24 @@ from pydantic import JsonValue
 from streamer.analysis.units import UnitsSettings
 from streamer.messages import Estimate, Event, Message, Units
 from streamer.trials.alerts import SeriesWatch
-from streamer.trials.commands import Request, Start
+from streamer.trials.commands import Request
 from streamer.trials.force import PEAK_TICKS, ForceMeter
-from streamer.trials.record import ForceCalibration
+from streamer.trials.record import STEP_EVENTS, ForceCalibration, StepStart, StoredStep
 from streamer.trials.settings import TrialSettings
 
 BREAK_S = 0.5
 """A longer hole in the signal spoils a baseline or an MVC, and makes the time of a task uncertain."""
 ROUNDING_S = 1e-9
+INTERRUPTIONS = {
+    "operator": "Stopped by the operator",
+    "source_ended": "The signal ended",
+    "no_signal": "The signal was interrupted. Repeat this step",
+    "error": "A fault in the program ended the step",
+    "unfinished": "The recording ended",
+}
+
+Corridor: TypeAlias = tuple[tuple[float, float], ...]
+"""The corners of the target's path: a time, and the share of the target that is asked for then."""
 
 
 class Cue(NamedTuple):
@@ -30,7 +40,7 @@ class Cue(NamedTuple):
     since_s: float | None = None
     until_s: float | None = None
     level: float | None = None
-    """The share of the target that is asked for now: 1, except on a ramp. None when there is no target."""
+    """The share of the target that is asked for now: 1, except on a ramp or a staircase. None without one."""
     effort: int | None = None
 
 
@@ -45,23 +55,26 @@ class Ending(NamedTuple):
 
 
 class Interrupted(Exception):
-    def __init__(self, reason: str, text: str) -> None:
-        self.ending = Ending(reason, text)
+    def __init__(self, reason: str) -> None:
+        self.ending = Ending(reason, INTERRUPTIONS[reason])
 
 
 @dataclass
 class RunningStep:
-    start: Start
-    task: str | None = None
-    after_fatigue: bool = False
+    start: StepStart
     efforts: int | None = None
     """How many are planned."""
-    peaks: list[float] | None = None
-    """Of the efforts so far, in an MVC step."""
+    corridors: tuple[Corridor, ...] = ()
+    """The path of the target, as far as it is known."""
     results: dict[str, JsonValue] = field(default_factory=dict)
     summary: str = ""
     """The results in words, to follow those of the `Ending`."""
     series: SeriesWatch = field(default_factory=SeriesWatch)
+
+    @property
+    def identity(self) -> dict[str, JsonValue]:
+        """What each of its events says of it."""
+        return self.start.model_dump(include={"step", "step_id", "label", "task"})
 
 
 @dataclass
@@ -69,12 +82,21 @@ class StepContext:
     """What a step can see, and where it puts what it has to say."""
 
     settings: TrialSettings
+    """Those of the present step."""
     meter: ForceMeter
     amplitude: ForceMeter
     """Of the first grid. It is `meter` itself when there is no force channel."""
-    running: RunningStep = field(default_factory=lambda: RunningStep(Start("baseline")))
-    """The present step, or else the last."""
+    tick_s: float
+    keep: Callable[[Event], StoredStep]
+    """Adds one of `STEP_EVENTS` to the step's record, and returns that."""
+    running: RunningStep = field(init=False)
+    stored: StoredStep = field(init=False)
+    """The present step or else the last, and its record so far."""
     t_s: float = 0.0
+    elapsed_s: float = 0.0
+    """Since the tick before. After a gap it is more than `tick_s`."""
+    hole_s: float = 0.0
+    """How long `meter` has had no reading."""
     estimate: Estimate | None = None
     """The newest of the first grid."""
     contracting: set[str] = field(default_factory=set)
@@ -84,8 +106,6 @@ class StepContext:
     """The newest of each grid that is decomposed."""
     calibrations: dict[str, Event] = field(default_factory=dict)
     """The newest `units_calibrated` of each."""
-    task_ended_s: float | None = None
-    """None while the participant is fresh."""
     skip: bool = False
     out: list[Message | Request] = field(default_factory=list)
 
@@ -93,11 +113,28 @@ class StepContext:
     def meters(self) -> list[ForceMeter]:
         return [self.meter] if self.amplitude is self.meter else [self.meter, self.amplitude]
 
-    def calibration(self) -> dict[str, JsonValue]:
-        return ForceCalibration.model_validate(self.meter, from_attributes=True).model_dump()
+    def tick(self, t_s: float, reading: float | None) -> None:
+        """A tick that follows a break is no reading, since it may hold only a few samples."""
+        self.elapsed_s, self.t_s = t_s - self.t_s, t_s
+        rms_uv = self.estimate.rms_uv if self.estimate else None
+        for meter in self.meters:
+            meter.add(None if self.elapsed_s > BREAK_S else reading if meter.channel else rms_uv)
+        self.hole_s = 0.0 if self.meter.has_reading else self.hole_s + self.elapsed_s
+
+    def missing_s(self, has_value: bool = True) -> float:
+        """How much of the time since the tick before went unseen."""
+        if self.elapsed_s > 1.5 * self.tick_s:
+            return self.elapsed_s - self.tick_s
+        return 0.0 if has_value else self.elapsed_s
 
     def emit(self, event: str, text: str, /, **data: JsonValue) -> None:
-        self.out.append(Event(t_s=self.t_s, event=event, text=text, data=data))
+        self.out.append(message := Event(t_s=self.t_s, event=event, text=text, data=data))
+        if event in STEP_EVENTS:
+            self.stored = self.keep(message)
+
+
+def calibration_of(meter: ForceMeter) -> dict[str, JsonValue]:
+    return ForceCalibration.model_validate(meter, from_attributes=True).model_dump()
 
 
 def wait(
@@ -138,23 +175,22 @@ class MadeEffort:
         self.missing_s = 0.0
         self.reached: bool | None = None
         self.complete = False
+        self.details: dict[str, JsonValue] = {}
+        """What else its `effort_end` is to say."""
         self._context = context
-        self._sampled_s = context.t_s
         self._total, self._count = 0.0, 0
         self._mean_reading: float | None = None
 
-    def sample(self, *, missing: bool = False, failing: bool = False) -> None:
-        """Call it once a tick. Ticks that are `failing` belong to the effort only if it recovers."""
+    def sample(self, *, has_value: bool = True, held: bool = True) -> None:
+        """Call it once a tick. Ticks that are not `held` belong to the effort only if it recovers."""
         context = self._context
         self.force.sample()
         self.amplitude.sample()
         reading = context.meter.reading(1)
         if reading is not None:
             self._total, self._count = self._total + reading, self._count + 1
-        if missing:
-            self.missing_s += context.t_s - self._sampled_s
-        self._sampled_s = context.t_s
-        if not failing:
+        self.missing_s += context.missing_s(has_value)
+        if held:
             self.end_s = context.t_s
             self._mean_reading = self._total / self._count if self._count else None
 
@@ -163,10 +199,10 @@ class MadeEffort:
 
 
 @contextmanager
-def cued_effort(context: StepContext, number: int) -> Iterator[MadeEffort]:
+def cued_effort(context: StepContext, number: int, **details: JsonValue) -> Iterator[MadeEffort]:
     """Announce an effort, and its result however it ends."""
-    running, effort = context.running, MadeEffort(context)
-    which: dict[str, JsonValue] = {"step": running.start.step, "task": running.task, "effort": number}
+    effort = MadeEffort(context)
+    which = {**context.running.identity, "effort": number, **details}
     context.emit("effort_start", f"Effort {number} started.", **which)
     try:
         yield effort
@@ -180,6 +216,7 @@ def cued_effort(context: StepContext, number: int) -> Iterator[MadeEffort]:
             "effort_end",
             text + (" and missed the target." if effort.reached is False else "."),
             **which,
+            **effort.details,
             start_s=effort.start_s,
             end_s=effort.end_s,
             peak=peak,

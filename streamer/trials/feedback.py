@@ -3,9 +3,8 @@
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
-from streamer.messages.trial import FeedbackName, Trial
-from streamer.trials.alerts import drop_pct
-from streamer.trials.context import Cue, StepContext
+from streamer.messages.trial import FeedbackName
+from streamer.trials.context import StepContext
 from streamer.trials.force import SHARE, ForceMeter
 
 STALE_S = 2.0
@@ -21,6 +20,8 @@ class Feedback(NamedTuple):
     """Why there can be no target yet, as a sentence for the operator."""
     relaxed: bool = False
     """There is no value because the muscle is at rest, and not because the signal is missing."""
+    refusal: str | None = None
+    """Why the analysis gives no value, although it has the signal."""
 
     @property
     def is_low(self) -> bool | None:
@@ -28,6 +29,9 @@ class Feedback(NamedTuple):
         if self.value is None:
             return True if self.relaxed else None
         return self.value < self.target - self.tolerance
+
+    def at(self, level: float) -> "Feedback":
+        return self._replace(target=level * self.target)
 
     @property
     def aim(self) -> str:
@@ -55,11 +59,10 @@ def _cv(context: StepContext) -> Feedback:
     feedback = Feedback(None, "m/s", settings.target_cv_m_s, settings.tolerance_cv_m_s)
     if estimate is None:
         return feedback._replace(lacks="There is no conduction velocity to show: no grid is being analysed.")
-    if context.t_s - estimate.t_s > STALE_S:
+    if context.t_s - estimate.t_s > STALE_S or estimate.reason == "gap":
         return feedback
-    return feedback._replace(
-        value=estimate.cv_m_s if estimate.valid else None, relaxed=estimate.reason == "rest"
-    )
+    value = estimate.cv_m_s if estimate.valid else None
+    return feedback._replace(value=value, relaxed=estimate.reason == "rest", refusal=estimate.reason)
 
 
 def _unit_rate(context: StepContext) -> Feedback:
@@ -72,7 +75,8 @@ def _unit_rate(context: StepContext) -> Feedback:
         return feedback._replace(lacks=lacks)
     if context.t_s - report.t_s > STALE_S:
         return feedback
-    return feedback._replace(value=unit.rate_hz, relaxed=unit.state == "silent")
+    refusal = unit.state if unit.rate_hz is None else None
+    return feedback._replace(value=unit.rate_hz, relaxed=unit.state == "silent", refusal=refusal)
 
 
 FEEDBACK: Mapping[FeedbackName, Callable[[StepContext], Feedback]] = {
@@ -85,45 +89,3 @@ FEEDBACK: Mapping[FeedbackName, Callable[[StepContext], Feedback]] = {
 
 def read_feedback(context: StepContext) -> Feedback:
     return FEEDBACK[context.settings.feedback](context)
-
-
-def trial_message(context: StepContext, cue: Cue, in_step: bool) -> Trial:
-    """Where the protocol stands. Every step but the task shows the force."""
-    settings, meter, t_s = context.settings, context.meter, context.t_s
-    running = context.running if in_step else None
-    kind = "force" if running and not running.task else settings.feedback
-    feedback = FEEDBACK[kind](context)
-    target = None if cue.level is None else cue.level * feedback.target
-    on_target = None
-    if target is not None and feedback.value is not None:
-        on_target = abs(feedback.value - target) <= feedback.tolerance
-    is_force = kind == "force" or (kind == "amplitude" and context.amplitude is meter)
-    estimate, across = context.estimate, running.series.drops_pct if running else {}
-    return Trial(
-        t_s=t_s,
-        step=running.start.step if running else None,
-        task=running.task if running else None,
-        after_fatigue=running.after_fatigue if running else False,
-        phase=cue.phase,
-        elapsed_s=None if cue.since_s is None else t_s - cue.since_s,
-        remaining_s=None if cue.until_s is None else cue.until_s - t_s,
-        effort=cue.effort,
-        efforts=running.efforts if running else None,
-        recorded=running.start.record if running else False,
-        force_source="force" if meter.channel else "emg",
-        force=meter.force(),
-        force_unit=meter.unit,
-        force_pct=meter.share_pct(),
-        zeroed=meter.zero is not None,
-        mvc=meter.mvc,
-        peaks=running.peaks if running and running.peaks is not None else meter.peaks,
-        target_pct=target if is_force else None,
-        tolerance_pct=settings.tolerance_pct,
-        feedback=kind,
-        feedback_value=feedback.value,
-        feedback_unit=feedback.unit,
-        feedback_target=target,
-        feedback_tolerance=feedback.tolerance,
-        on_target=on_target,
-        cv_drop_pct=across.get(estimate.grid, drop_pct(estimate)) if estimate else None,
-    )

@@ -22,10 +22,11 @@ class CueFollower:
         """That at which motor units were found. Far from it they would be silent or lost."""
 
     def see(self, trial: Trial) -> Steer:
-        """From the first step to the end of a task's rest, the participant does nothing uncued."""
+        """From the first step to the end of the last rest, the participant does nothing uncued."""
         last, self._last = self._last, trial
         if trial.phase != "idle" or last.phase == "rest":
             self._cued = trial.phase != "idle"
+        self._cued |= trial.next_label is not None
         if trial.step is None:
             self._correction = 0.0
         if trial.phase == "push":

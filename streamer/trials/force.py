@@ -1,17 +1,14 @@
 """From a channel's samples to force as a share of the maximal voluntary contraction."""
 
-import math
 import re
 from collections import deque
-from collections.abc import Iterator
 
 from devices.errors import InputError
 from devices.inputs import channel_number
-from devices.stream import Block, StreamInfo
+from devices.stream import StreamInfo
 from streamer.trials.record import MeterState
 from streamer.trials.settings import ForceSettings
 
-TICKS_PER_S = 32
 SHOWN_TICKS = 4
 PEAK_TICKS = 8
 LEAST_EFFORT = 10
@@ -30,31 +27,6 @@ def find_force_channel(info: StreamInfo, settings: ForceSettings) -> int | None:
         raise InputError(f"force.channel {error}") from None
 
 
-class Ticker:
-    """Cuts the stream into ticks on a fixed grid of samples, so that chunking changes nothing."""
-
-    def __init__(self, rate_hz: float, channel: int | None) -> None:
-        self._rate_hz = rate_hz
-        self._channel = channel
-        self._length = max(1, round(rate_hz / TICKS_PER_S))
-        self._values: list[float] = []
-        self._next = 0
-
-    def feed(self, block: Block) -> Iterator[tuple[float, float | None]]:
-        """Yield the time of each tick that ends in the block, and the channel's mean over it."""
-        if block.index != self._next:
-            self._values.clear()
-        self._next = block.end
-        column = [] if self._channel is None else block.samples[:, self._channel - 1].tolist()
-        start = 0
-        for end in range(self._length - block.index % self._length, len(block.samples) + 1, self._length):
-            values, self._values = self._values + column[start:end], []
-            start = end
-            mean = sum(values) / len(values) if values else math.nan
-            yield (block.index + end - 1) / self._rate_hz, mean if math.isfinite(mean) else None
-        self._values += column[start:]
-
-
 class ForceMeter:
     """Smooths, zeroes and scales one reading a tick: of the force channel, or else of EMG amplitude."""
 
@@ -65,29 +37,25 @@ class ForceMeter:
         if re.sub(r"[^%a-z]", "", self.unit.lower()) == "%mvc":
             self.unit = SHARE
         self._readings: deque[float] = deque(maxlen=PEAK_TICKS)
-        self.reset()
-
-    def reset(self) -> None:
-        """Forget all that was measured on a participant."""
         is_share = self.unit == SHARE
-        self.scale = self._settings.scale
-        self.zero = 0.0 if is_share and self._settings.zero is None else self._settings.zero
-        self.mvc = 100.0 if is_share else None
-        self.noise = 0.0
-        """The usual step from one reading to the next at rest."""
-        self.peaks: list[float] = []
-        """Those of the efforts that gave the MVC. With them, the sign of the force is known."""
-
-    def state(self) -> MeterState:
-        return MeterState.model_validate(self, from_attributes=True)
-
-    def fits(self, state: MeterState) -> bool:
-        """Whether a stored zero and MVC were measured with this sensor, at this scale."""
-        return (state.channel, state.unit, abs(state.scale)) == (self.channel, self.unit, abs(self.scale))
+        zero = 0.0 if is_share and self._settings.zero is None else self._settings.zero
+        self.fresh = MeterState(
+            channel=self.channel,
+            unit=self.unit,
+            zero=zero,
+            scale=self._settings.scale,
+            mvc=100 if is_share else None,
+        )
+        """What is known before anything has been measured on a participant."""
+        self.restore(self.fresh)
 
     def restore(self, state: MeterState) -> None:
         self.zero, self.scale, self.noise = state.zero, state.scale, state.noise
         self.mvc, self.peaks = state.mvc, list(state.peaks)
+
+    @property
+    def has_reading(self) -> bool:
+        return bool(self._readings)
 
     def add(self, reading: float | None) -> None:
         if reading is None:

@@ -3,6 +3,7 @@
 from streamer.trials.commands import CalibrateUnits
 from streamer.trials.context import Cue, Cues, Ending, Interrupted, StepContext, wait
 from streamer.trials.feedback import read_force
+from streamer.trials.tasks import trapezoid
 
 SETTLE_S = 1.5
 """Units that have just been recruited discharge unevenly for about a second."""
@@ -24,6 +25,7 @@ def why_not(context: StepContext) -> str | None:
 
 def find_units(context: StepContext) -> Cues[Ending]:
     settings = context.settings
+    context.running.corridors = (trapezoid(context.t_s + settings.countdown_s, 0, None),)
     yield from wait(context, "ready", settings.countdown_s)
     reach = Cue("reach", context.t_s, level=1)
     while read_force(context).is_low is not False:
@@ -31,6 +33,7 @@ def find_units(context: StepContext) -> Cues[Ending]:
     span_s = round(context.t_s + SETTLE_S, 3), round(context.t_s + SETTLE_S + settings.units_s, 3)
     context.out.append(CalibrateUnits(span_s))
     hold, finding = Cue("hold", context.t_s, span_s[1], level=1), Cue("finding_units", span_s[1])
+    context.running.corridors = (trapezoid(context.t_s, 0, span_s[1] - context.t_s),)
     try:
         while True:
             results = [event for event in context.calibrations.values() if event.data["to_s"] == span_s[1]]

@@ -102,6 +102,8 @@ class StepStart(Record):
     """When that step ended, or for an MVC after fatigue the last task, on this step's signal clock."""
     at_s: float | None = None
     """How long after that it was planned."""
+    rest_s: float | None = None
+    """The rest that is to follow it."""
     protocol: StoredProtocol
     force: ForceCalibration
 
@@ -109,6 +111,8 @@ class StepStart(Record):
     def _complete_an_old_one(self) -> Self:
         if self.step == "hold" and self.task is None:
             self.task = "hold"
+        if self.rest_s is None:
+            self.rest_s = self.protocol.rest_s if self.task else 0
         self.label = self.label or self.kind
         self.entry = self.entry or ("after" if self.after_fatigue else self.step)
         return self
@@ -120,6 +124,11 @@ class StepStart(Record):
     @property
     def title(self) -> str:
         return title_of(self.kind, self.label)
+
+    @property
+    def tires(self) -> bool:
+        """A ramp is too short, and a task that is timed from another only probes the recovery from that."""
+        return self.task not in (None, "ramp") and not self.after
 
     @property
     def is_maximal(self) -> bool:
@@ -192,6 +201,12 @@ class StoredStep(Record):
     def force(self) -> ForceCalibration:
         """The calibration as the step left it."""
         return self.end.force or self.start.force
+
+    @property
+    def has_begun(self) -> bool:
+        """Whether it got beyond its countdown. Of an old step that was cut off, that has to be assumed."""
+        is_unknown = self.started_s is None and self.end.reason == "unfinished"
+        return self.first_effort_s is not None or self.end.held_s is not None or is_unknown
 
     def see(self, event: Event) -> None:
         """Take an event that follows the step's start."""

@@ -2,18 +2,22 @@
 
 import statistics
 from collections import Counter, defaultdict, deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from datetime import UTC, datetime
+
+from pydantic import JsonValue
 
 from devices.errors import InputError
-from devices.stream import Block, Item, StreamInfo
+from devices.stream import Block, Item, Samples, StreamInfo
 from streamer.analysis.units import UnitsSettings
 from streamer.messages import Estimate, Event, Message, Quality, Units
+from streamer.spans.courses import Ticker
+from streamer.trials.agenda import Agenda
 from streamer.trials.alerts import ElectrodeWatch, FatigueWatch, TargetWatch
 from streamer.trials.commands import (
+    REST,
     Command,
-    Configure,
-    NewVisit,
     ReportError,
     Request,
     SkipPause,
@@ -22,24 +26,36 @@ from streamer.trials.commands import (
     Steer,
     Stop,
     StopRecording,
-    TrialState,
 )
-from streamer.trials.context import BREAK_S, Cue, Cues, Ending, Interrupted, StepContext, wait
-from streamer.trials.feedback import read_feedback, trial_message
+from streamer.trials.context import (
+    BREAK_S,
+    Cue,
+    Cues,
+    Ending,
+    Interrupted,
+    RunningStep,
+    StepContext,
+    calibration_of,
+    wait,
+)
+from streamer.trials.edits import edit
+from streamer.trials.feedback import read_feedback
 from streamer.trials.follower import CueFollower
-from streamer.trials.force import ForceMeter, Ticker
+from streamer.trials.force import ForceMeter
+from streamer.trials.judge import judged
 from streamer.trials.polarity import PolarityWatch
-from streamer.trials.settings import ForceSettings, TrialSettings, same_name
-from streamer.trials.steps import StepPlan, plan_step
+from streamer.trials.protocol import Entry, anchor_of
+from streamer.trials.ratings import ask_after, ask_if_due
+from streamer.trials.record import StepStart
+from streamer.trials.screen import trial_message
+from streamer.trials.settings import ForceSettings, TrialSettings
+from streamer.trials.steps import CUES, TAIL_S, lacks, plan_of
 
 IDLE = Cue("idle")
 IDLE_TICKS = 4
 """Outside a step, one tick in so many is published."""
-TAIL_S = 2.0
-"""A step goes on for this long after its end, so that its recording holds the relaxation."""
 LONGEST_TAIL_S = 30.0
-"""After task failure it also goes on while the participant is still pushing, for this long at most."""
-FAULT = ("error", "A fault in the program ended the step")
+"""After task failure a step goes on while the participant is still pushing, for this long at most."""
 
 
 class TrialRunner:
@@ -51,48 +67,58 @@ class TrialRunner:
         settings: TrialSettings,
         force: ForceSettings,
         units: UnitsSettings | None = None,
+        rig: str = "rig",
+        ied_mm: Mapping[str, float] | None = None,
+        now: Callable[[], datetime] = lambda: datetime.fromtimestamp(0, UTC),
     ) -> None:
+        """`now` is the time of day, which only the visit needs."""
         meter = ForceMeter(info, force)
-        meter.mvc = settings.mvc or meter.mvc
         amplitude = ForceMeter(info, force, of_amplitude=True) if meter.channel else meter
-        self._context = StepContext(settings, meter, amplitude, units_settings=units)
         self._ticker = Ticker(info.rate_hz, meter.channel)
+        with_units = units is not None and not units.span_s
+        self.agenda = Agenda(settings, (meter, amplitude), with_units, rig, ied_mm or {}, now)
+        self.context = StepContext(settings, meter, amplitude, self._ticker.tick_s, self.agenda.keep)
+        self.context.units_settings = units
         self._fatigue, self._electrodes, self._target = FatigueWatch(), ElectrodeWatch(), TargetWatch()
         self._polarity: PolarityWatch | None = None
         self._follower, self._steer = CueFollower(), Steer(None)
         self._unseen: deque[Message] = deque()
         self._ticks = 0
-        self._in_step = False
+        self.in_step = False
         self._cues: Cues[None] | None = None
-        self._cue = IDLE
+        self.cue = IDLE
+        self.may_start_itself = False
+        """Whether an `auto` entry may. It never does after a Stop, or when nobody can be expecting it."""
         self._zone_rows: defaultdict[str, Counter[float]] = defaultdict(Counter)
         """For each grid, how often the innervation zone was seen at each row during this step."""
 
     @property
     def settings(self) -> TrialSettings:
-        return self._context.settings
-
-    def state(self) -> TrialState:
-        context = self._context
-        since_task_s = None if context.task_ended_s is None else context.t_s - context.task_ended_s
-        return TrialState(context.settings, context.meter.state(), context.amplitude.state(), since_task_s)
+        return self.agenda.settings
 
     def feed(self, item: Item, messages: Sequence[Message]) -> list[Message | Request]:
         """Take an item of the stream, with the messages that the analysis made of it."""
         self._unseen.extend(messages)
         if isinstance(item, Block):
-            for t_s, reading in self._ticker.feed(item):
-                try:  # at every tick, `_faults_end_the_step` would cost as much as the tick
-                    self._tick(t_s, reading)
-                except Exception as error:
-                    self._end_step_for(error)
+            self._feed_ticks(self._ticker.feed(item), report=True)
+        return self._flush()
+
+    def feed_skipped(self, index: int, force: Samples) -> list[Message | Request]:
+        """Take the force, as one column or none, of samples that the analysis had to pass over."""
+        context = self.context
+        while self._unseen:
+            self._see(self._unseen.popleft())
+        if context.estimate:
+            unknown = {"valid": False, "reason": "gap", "rms_uv": None, "fatigue": None, "series": None}
+            context.estimate = context.estimate.model_copy(update=unknown)
+        self._feed_ticks(self._ticker.feed_force(index, force), report=False)
         return self._flush()
 
     def finish(self) -> list[Message | Request]:
         """The stream has ended, and any step with it."""
-        while self._in_step:
+        while self.in_step:
             with self._faults_end_the_step():
-                self._advance(Interrupted("source_ended", "The signal ended"))
+                self._advance(Interrupted("source_ended"))
                 self._report()
         return self._flush()
 
@@ -100,137 +126,125 @@ class TrialRunner:
         """The recording to start before `command` is given. Raises InputError if it would be refused."""
         if not isinstance(command, Start):
             return None
-        plan, settings = self._plan(command), self.settings
-        parts = (settings.participant, settings.visit, settings.name, plan.file_name)
-        metadata = {"participant": settings.participant, "trial": settings.name, "step": command.step}
-        metadata |= {"visit": settings.visit} if settings.visit else {}
+        entry = self._entry_for(command)
+        plan, settings = plan_of(entry), entry.settings
+        label = entry.label if entry.label != entry.kind else ""
+        parts = (settings.participant, settings.visit, settings.name, label, plan.file_name)
+        metadata = {"participant": settings.participant, "trial": settings.name, "step": entry.step}
+        metadata |= {key: name for key in ("visit", "condition", "group") if (name := getattr(settings, key))}
         duration_s = plan.duration_s and settings.countdown_s + plan.duration_s + TAIL_S
-        return StartRecording("_".join(filter(None, parts)), metadata, duration_s) if command.record else None
+        wanted = command.record and entry.kind in CUES
+        return StartRecording("_".join(filter(None, parts)), metadata, duration_s) if wanted else None
 
     def command(self, command: Command) -> list[Message | Request]:
         """Raises InputError, with a sentence for the operator, when this is not the moment for it."""
-        interruption = None
+        context, interruption = self.context, None
         match command:
             case Start():
-                self._cues = self._perform(self._plan(command))
+                entry = self._entry_for(command)
+                if entry.kind in CUES:
+                    self._cues = self._perform(entry, command)
+                else:
+                    ask_after(context, self.agenda, entry)
+                    self.may_start_itself = True
             case Stop():
-                interruption = Interrupted("operator", "Stopped by the operator")
-            case SkipPause() if self._cue.phase == "recover":
-                self._context.skip = True
+                interruption = self._stop(command)
+            case SkipPause() if self.cue.phase == "recover":
+                context.skip = True
             case SkipPause():
                 raise InputError("Only the pause between two maximal efforts can be skipped.")
-            case _ if self._in_step:
-                raise InputError("The protocol cannot change while a step is running.")
-            case Configure():
-                self._configure(command)
-            case NewVisit():
-                self._forget()
-            case TrialState():
-                self._restore(command)
+            case _:
+                visit = self.agenda.visit
+                edit(command, self.agenda, context, self.in_step, self.cue)
+                if visit is not self.agenda.visit:
+                    self.may_start_itself = (self.agenda.outlook.due_s or 0) > context.t_s
+        if not self.in_step:
+            context.settings = self._idle_settings()
         with self._faults_end_the_step():
-            self._advance(interruption)
+            # Resuming a step at any other time than a tick would count the last tick twice.
+            if interruption or not self.in_step or context.skip:
+                self._advance(interruption)
             self._report()
         return self._flush()
 
-    def _plan(self, start: Start) -> StepPlan:
-        if self._in_step:
-            raise InputError(f"The {self._context.running.start.step} step is still running. Stop it first.")
-        plan = plan_step(self._context, start)
-        if plan.lacks:
-            raise InputError(plan.lacks)
-        return plan
+    def _entry_for(self, start: Start) -> Entry:
+        if self.in_step:
+            raise InputError(f"The {self.context.running.start.step} step is still running. Stop it first.")
+        entry = self.agenda.entry_for(start)
+        if reason := lacks(self.context, self.agenda.visit, entry):
+            raise InputError(reason)
+        return entry
 
-    def _configure(self, command: Configure) -> None:
-        context, old, new = self._context, self.settings, command.settings
-        context.settings = new
-        if old.participant and not (command.same_person or same_name(old.participant, new.participant)):
-            self._forget()
-        if new.mvc is not None and new.mvc != old.mvc:
-            context.settings = new
-            context.meter.mvc, context.meter.peaks = new.mvc, []
+    def _stop(self, stop: Stop) -> Interrupted | None:
+        present = self.context.running.start.step_id if self.in_step else REST
+        if stop.step_id not in (None, present):
+            raise InputError("That step is over already, so nothing was stopped.")
+        self.may_start_itself = False
+        if self.in_step:
+            # A second Stop, as from another tab, must not cut off the end of the recording.
+            return None if stop.step_id and self.cue.phase == "relax" else Interrupted("operator")
+        if step := self.agenda.outlook.resting_after:
+            step.rest_ended = True
+            self.agenda.update()
+        return None
 
-    def _forget(self) -> None:
-        context = self._context
-        for meter in context.meters:
-            meter.reset()
-        context.settings = context.settings.model_copy(update={"mvc": None})
-        context.task_ended_s, self._cues = None, None
-        context.out.append(NewVisit())
+    def _idle_settings(self) -> TrialSettings:
+        """Between steps, the participant sees the feedback of the coming task."""
+        settings, entry = self.settings, self.agenda.outlook.entry
+        if settings.steps:
+            return entry.settings if entry else settings
+        return self.agenda.entry("hold").settings
 
-    def _restore(self, state: TrialState) -> None:
-        context = self._context
-        context.settings = state.settings
-        if context.meter.fits(state.force):
-            context.amplitude.restore(state.amplitude)
-            context.meter.restore(state.force)
-        else:
-            for meter in context.meters:
-                meter.reset()
-            context.settings = state.settings.model_copy(update={"mvc": None})
-            text = "The force channel, its unit or its scale has changed, so zero and MVC were not taken up."
-            context.emit("notice", text)
-        context.task_ended_s = None if state.since_task_s is None else context.t_s - state.since_task_s
-        self._cues = self._rest()
-
-    def _perform(self, plan: StepPlan) -> Cues[None]:
-        """A step, its tail, and the rest that follows a task."""
-        context, running = self._context, plan.running
-        context.running, self._in_step = running, True
-        self._polarity = PolarityWatch(context) if running.task else None
+    def _perform(self, entry: Entry, command: Start) -> Cues[None]:
+        """A step and its tail."""
+        context, agenda = self.context, self.agenda
+        context.settings, self.in_step, self.may_start_itself = entry.settings, True, False
         self._zone_rows.clear()
         try:
-            self._announce(plan)
-            try:
-                ending = yield from plan.cues(context)
-            except Interrupted as interruption:
-                ending = interruption.ending
-            except Exception as error:
-                context.out.append(ReportError(error))
-                ending = Ending(*FAULT)
-            self._conclude(ending)
+            self._announce(entry, command)
+            self._polarity = PolarityWatch(context) if entry.task else None
+            ending = yield from judged(context, CUES[entry.kind], self._also_measured)
+            if agenda.visit.steps[-1].has_result:
+                self.may_start_itself = ending.reason in ("done", "time", "failure")
+                ask_after(context, agenda, entry)
             with suppress(Interrupted):
                 yield from self._tail(ending)
         finally:
-            self._in_step, self._polarity, context.skip = False, None, False
-            if running.start.record:
+            self.in_step, self._polarity, context.skip = False, None, False
+            if command.record:
                 context.out.append(StopRecording())
-        if running.task or running.after_fatigue:
-            yield from self._rest()
+            agenda.update()
+            context.settings = self._idle_settings()
 
-    def _announce(self, plan: StepPlan) -> None:
+    def _announce(self, entry: Entry, command: Start) -> None:
         """The event holds all that a report needs to know of the protocol."""
-        context, running = self._context, plan.running
-        context.emit(
-            "trial_start",
-            f"{plan.title} started.",
-            step=running.start.step,
-            task=running.task,
-            after_fatigue=running.after_fatigue,
-            recorded=running.start.record,
-            protocol=self.settings.model_dump(),
-            force=context.calibration(),
-        )
+        context, agenda, plan = self.context, self.agenda, plan_of(entry)
+        context.meter.mvc = entry.settings.mvc or context.meter.mvc
+        data: dict[str, JsonValue] = {
+            "step": entry.step,
+            "step_id": agenda.new_id(context.t_s),
+            "label": entry.label,
+            "task": entry.task,
+            "after_fatigue": entry.kind == "mvc_after",
+            "recorded": command.record,
+            "entry": entry.key,
+            "override": command.override,
+            "after": entry.after,
+            "after_s": agenda.ended_s(anchor_of(entry, agenda.visit)),
+            "at_s": entry.at_s,
+            "rest_s": entry.rest_s,
+            "protocol": entry.settings.model_dump(mode="json"),
+            "force": calibration_of(context.meter),
+        }
+        context.running = RunningStep(StepStart.model_validate(data), plan.efforts)
+        context.emit("trial_start", f"{plan.title} started.", **data)
 
-    def _conclude(self, ending: Ending) -> None:
-        context, running = self._context, self._context.running
-        if "held_s" in running.results:
-            context.task_ended_s = context.t_s
-        if not running.after_fatigue:
-            running.peaks = None
-        context.emit(
-            "trial_end",
-            f"{ending.text}{running.summary}.".removeprefix(". "),
-            step=running.start.step,
-            task=running.task,
-            after_fatigue=running.after_fatigue,
-            reason=ending.reason,
-            force=context.calibration(),
-            iz_rows={grid: statistics.median(rows.elements()) for grid, rows in self._zone_rows.items()},
-            **running.results,
-        )
+    def _also_measured(self) -> dict[str, JsonValue]:
+        rows: JsonValue = {grid: statistics.median(seen.elements()) for grid, seen in self._zone_rows.items()}
+        return {"iz_rows": rows, "amplitude": calibration_of(self.context.amplitude)}
 
     def _tail(self, ending: Ending) -> Cues[None]:
-        context = self._context
+        context = self.context
         give_up_s = context.t_s + LONGEST_TAIL_S
         yield from wait(context, "relax", TAIL_S)
         while ending.reason == "failure" and context.t_s < give_up_s:
@@ -239,12 +253,15 @@ class TrialRunner:
                 return
             yield from wait(context, "relax", TAIL_S)
 
-    def _rest(self) -> Cues[None]:
-        """What is left of the rest after the last task. An MVC in between does not stop its clock."""
-        context = self._context
-        if (ended_s := context.task_ended_s) is not None:
-            with suppress(Interrupted):
-                yield from wait(context, "rest", ended_s + TAIL_S + self.settings.rest_s - context.t_s)
+    def _between_steps(self) -> Cue:
+        context, outlook = self.context, self.agenda.outlook
+        until_s = outlook.rest_until_s if outlook.due_s is None else outlook.due_s
+        if until_s is not None and context.t_s < until_s:
+            return Cue("rest", self.cue.since_s if self.cue.phase == "rest" else context.t_s, until_s)
+        if self.may_start_itself and outlook.entry and outlook.entry.auto:
+            self.may_start_itself, steps = False, self.agenda.visit.steps
+            context.out.append(Start(entry=outlook.entry.key, record=not steps or steps[-1].start.recorded))
+        return IDLE
 
     @contextmanager
     def _faults_end_the_step(self) -> Iterator[None]:
@@ -255,20 +272,20 @@ class TrialRunner:
             self._end_step_for(error)
 
     def _end_step_for(self, error: Exception) -> None:
-        self._context.out.append(ReportError(error))
+        self.context.out.append(ReportError(error))
         with suppress(Exception):
-            self._advance(Interrupted(*FAULT))
+            self._advance(Interrupted("error"))
 
     def _see(self, message: Message) -> None:
-        context = self._context
+        context = self.context
         if isinstance(message, Estimate):
             if context.estimate is None or message.grid == context.estimate.grid:
                 context.estimate = message
             if message.reason == "rest":
                 context.contracting.discard(message.grid)
-            if message.valid and message.iz_row is not None and self._cue.phase in ("push", "hold", "work"):
+            if message.valid and message.iz_row is not None and self.cue.phase in ("push", "hold", "work"):
                 self._zone_rows[message.grid][round(message.iz_row, 2)] += 1
-            context.out += self._fatigue.see(message, self.settings.cv_drop_pct)
+            context.out += self._fatigue.see(message, context.settings.cv_drop_pct)
         elif isinstance(message, Units):
             context.units[message.grid] = message
         elif isinstance(message, Event) and message.event == "units_calibrated":
@@ -280,45 +297,61 @@ class TrialRunner:
             self._fatigue.new_contraction(message.grid)
         elif isinstance(message, Event) and message.event == "contraction_end":
             context.contracting.discard(message.grid or "")
-            if self._in_step and context.running.task == "intermittent":
-                context.out += context.running.series.see(message, self.settings.cv_drop_pct)
+            if self.in_step and context.running.start.task == "intermittent":
+                context.out += context.running.series.see(message, context.settings.cv_drop_pct)
+
+    def _feed_ticks(self, ticks: Iterable[tuple[float, float | None]], report: bool) -> None:
+        for t_s, reading in ticks:
+            try:  # at every tick, `_faults_end_the_step` would cost as much as the tick
+                self._tick(t_s, reading)
+                self._ticks += 1
+                if report and (self.in_step or self._ticks % IDLE_TICKS == 0):
+                    self._report()
+            except Exception as error:
+                self._end_step_for(error)
 
     def _tick(self, t_s: float, reading: float | None) -> None:
-        context = self._context
-        broken, context.t_s = t_s - context.t_s > BREAK_S, t_s
+        context = self.context
         while self._unseen and self._unseen[0].t_s <= t_s:
             self._see(self._unseen.popleft())
-        rms_uv = context.estimate.rms_uv if context.estimate else None
-        for meter in context.meters:
-            meter.add(None if broken else reading if meter.channel else rms_uv)
+        context.tick(t_s, reading)
+        if context.elapsed_s > BREAK_S and not self.in_step:
+            self.agenda.set_clock(t_s)
         if self._polarity:
-            self._polarity.see(self._cue)
+            self._polarity.see(self.cue)
         # A task goes on, since it cannot be repeated.
-        spoilt = broken and not context.running.task and self._cue.phase in ("baseline", "push")
-        self._advance(
-            Interrupted("no_signal", "The signal was interrupted. Repeat this step") if spoilt else None
-        )
-        self._ticks += 1
-        if self._in_step or self._ticks % IDLE_TICKS == 0:
-            self._report()
+        spoilt = context.hole_s > BREAK_S and self.cue.phase in ("baseline", "push") and not self._polarity
+        self._advance(Interrupted("no_signal") if spoilt else None)
+        if self.in_step and context.settings.ratings:
+            ask_if_due(context, self.agenda)
 
     def _advance(self, interruption: Interrupted | None = None) -> None:
-        cues, before = self._cues, self._cue
-        self._cues, self._cue = None, IDLE
-        if cues:
-            with suppress(StopIteration):
-                self._cue = cues.throw(interruption) if interruption else next(cues)
-                self._cues = cues
-        if (phase := self._cue.phase) != before.phase:
-            self._context.emit("trial_phase", f"Phase: {phase.replace('_', ' ')}.", phase=phase)
+        cues, before = self._cues, self.cue
+        self._cues = None
+        try:
+            if cues:
+                with suppress(StopIteration):
+                    self.cue = cues.throw(interruption) if interruption else next(cues)
+                    self._cues = cues
+        finally:
+            if self._cues is None:
+                self.cue = self._between_steps()
+        if (phase := self.cue.phase) != before.phase:
+            self.context.emit("trial_phase", f"Phase: {phase.replace('_', ' ')}.", phase=phase)
 
     def _report(self) -> None:
-        trial = trial_message(self._context, self._cue, self._in_step)
-        self._context.out += [*self._target.see(trial), trial]
+        context, agenda = self.context, self.agenda
+        trial = trial_message(context, self.cue, self.in_step)
+        if self._polarity and self._polarity.is_negative:
+            trial.force_problems.append("negative")
+        if not self.in_step and agenda.settings.steps and agenda.visit.steps and agenda.outlook.entry:
+            due_s, trial.next_label = agenda.outlook.due_s, agenda.outlook.entry.label
+            trial.next_in_s = None if due_s is None else due_s - context.t_s
+        context.out += [*self._target.see(trial), trial]
         if (steer := self._follower.see(trial)) != self._steer:
             self._steer = steer
-            self._context.out.append(steer)
+            context.out.append(steer)
 
     def _flush(self) -> list[Message | Request]:
-        out, self._context.out = self._context.out, []
+        out, self.context.out = self.context.out, []
         return out

@@ -1,77 +1,155 @@
-"""The table of steps. A new step is one generator, and an entry here and in `StepName`."""
+"""The table of steps: what each kind does, how long it takes, what it needs, and how it is put in words.
 
-from collections.abc import Callable
+A new kind is one generator, and an entry here, in `record.TITLES` and in `protocol.keys_in_use`.
+"""
+
+from collections.abc import Callable, Iterator
+from copy import copy
 from typing import NamedTuple
 
-from streamer.trials import calibration, motor_units, tasks
-from streamer.trials.commands import Start
-from streamer.trials.context import Cues, Ending, RunningStep, StepContext
-from streamer.trials.feedback import read_feedback, read_force
+from streamer.trials import calibration, motor_units
+from streamer.trials.context import Cues, Ending, StepContext
+from streamer.trials.feedback import read_feedback
 from streamer.trials.force import SHARE
-from streamer.trials.settings import ALL_OUT_S
+from streamer.trials.protocol import ALL_OUT_S, LEVEL_S, RAMP_S, SHARES, Entry, anchor_of, entries_of
+from streamer.trials.settings import TrialSettings
+from streamer.trials.tasks import STAIR_S, TASKS
+from streamer.trials.visit import Visit
+
+TAIL_S = 2.0
+"""A step goes on for this long after its end, so that its recording holds the relaxation."""
+CUES: dict[str, Callable[[StepContext], Cues[Ending]]] = {
+    "baseline": calibration.baseline,
+    "mvc": calibration.mvc,
+    "mvc_after": calibration.mvc,
+    "units": motor_units.find_units,
+    **TASKS,
+}
 
 
 class StepPlan(NamedTuple):
-    """What a step would be if it were started now."""
-
-    cues: Callable[[StepContext], Cues[Ending]]
-    running: RunningStep
     title: str
+    """For the event that announces it."""
+    text: str
+    """What the participant will be asked to do."""
     file_name: str
     duration_s: float | None
     """After the first countdown; None when it is open."""
-    lacks: str | None = None
-    """Why it cannot start, as a sentence for the operator."""
+    efforts: int | None = None
 
 
-def plan_step(context: StepContext, start: Start) -> StepPlan:
-    return {"baseline": _baseline, "mvc": _mvc, "units": _units, "hold": _task}[start.step](context, start)
+def aim_of(settings: TrialSettings) -> str:
+    aims = {"cv": f"{settings.target_cv_m_s:g} m/s", "unit_rate": f"{settings.target_rate_hz:g} Hz"}
+    return aims.get(settings.feedback, f"{settings.target_pct:g} {SHARE}")
 
 
-def _baseline(context: StepContext, start: Start) -> StepPlan:
-    seconds = context.settings.baseline_s
-    return StepPlan(calibration.baseline, RunningStep(start), "Baseline", "baseline", seconds)
-
-
-def _mvc(context: StepContext, start: Start) -> StepPlan:
-    settings = context.settings
-    after = context.task_ended_s is not None and context.meter.mvc is not None and not start.override
-    efforts = settings.efforts_after if after else settings.efforts
-    seconds = efforts * settings.effort_s + (efforts - 1) * max(settings.effort_rest_s, settings.countdown_s)
-    title, file_name = ("MVC after fatigue", "mvc_after") if after else ("MVC", "mvc")
-    running = RunningStep(start, after_fatigue=after, efforts=efforts)
-    return StepPlan(calibration.mvc, running, title, file_name, seconds, _lacks_zero(context))
-
-
-def _units(context: StepContext, start: Start) -> StepPlan:
-    force = read_force(context)
-    lacks = motor_units.why_not(context) or _lacks_zero(context) or force.lacks
-    title = f"Calibration of motor units at {force.aim}"
-    return StepPlan(motor_units.find_units, RunningStep(start), title, "units", None, lacks)
-
-
-def _task(context: StepContext, start: Start) -> StepPlan:
-    settings, feedback = context.settings, read_feedback(context)
-    running, lacks = RunningStep(start, settings.task), _lacks_zero(context)
-    seconds: float | None
-    if settings.task == "all_out":
+def plan_of(entry: Entry) -> StepPlan:
+    settings, kind, aim = entry.settings, entry.kind, aim_of(entry.settings)
+    target = f"{settings.target_pct:g}" if settings.feedback in SHARES else f"_{settings.feedback}"
+    if kind == "baseline":
+        seconds = settings.baseline_s
+        return StepPlan("Baseline", f"{seconds:g} s at rest zero the force.", kind, seconds)
+    if kind in ("mvc", "mvc_after"):
+        return _mvc(kind, settings)
+    if kind == "units":
+        return StepPlan(
+            f"Calibration of motor units at {aim}", f"{settings.units_s:g} s at {aim}.", kind, None
+        )
+    if kind == "rating":
+        scales = (f"{each.name}, {each.scale[0]:g} to {each.scale[1]:g}" for each in settings.ratings)
+        return StepPlan("Rating", f"Ask for {'; '.join(scales)}.", kind, 0)
+    if kind == "hold":
+        text = f"{aim} for {settings.hold_s:g} s." if settings.hold_s else f"{aim} until task failure."
+        if settings.feedback in SHARES and settings.target_pct > 90:
+            text += " This fails within seconds; All-out does not."
+        return StepPlan(
+            f"Hold at {aim}", text, f"hold{target}", settings.hold_s and settings.hold_s + 2 * settings.ramp_s
+        )
+    if kind == "all_out":
         seconds = settings.hold_s or ALL_OUT_S
-        return StepPlan(tasks.all_out, running, f"All-out effort of {seconds:g} s", "all_out", seconds, lacks)
-    target = f"{feedback.target:g}" if feedback.unit == SHARE else f"_{settings.feedback}"
-    if settings.task == "hold":
-        seconds = settings.hold_s and settings.hold_s + 2 * settings.ramp_s
-        title = f"Hold at {feedback.aim}"
-        return StepPlan(tasks.hold, running, title, f"hold{target}", seconds, lacks or feedback.lacks)
-    running.efforts = settings.repeats
-    seconds = settings.repeats and settings.repeats * (settings.work_s + settings.pause_s)
-    if not settings.maximal:
-        title, lacks = f"Intermittent efforts at {feedback.aim}", lacks or feedback.lacks
-        return StepPlan(tasks.intermittent, running, title, f"intermittent{target}", seconds, lacks)
-    if settings.repeats is None and context.meter.mvc is None:
-        lacks = lacks or "Measure the MVC first, or type it in: failure is judged against it."
-    title = "Intermittent maximal efforts"
-    return StepPlan(tasks.intermittent, running, title, "intermittent_max", seconds, lacks)
+        return StepPlan(
+            f"All-out effort of {seconds:g} s", f"As hard as possible for {seconds:g} s.", kind, seconds
+        )
+    if kind == "ramp":
+        ramp_s = settings.ramp_s or RAMP_S
+        text = f"Up to {aim} in {ramp_s:g} s, and down again."
+        return StepPlan(f"Ramp to {aim}", text, f"ramp{target}", 2 * ramp_s + (settings.hold_s or 0))
+    if kind == "staircase":
+        level_s, count = settings.hold_s or LEVEL_S, len(settings.levels_pct)
+        text = f"{level_s:g} s each at {', '.join(f'{pct:g}' for pct in settings.levels_pct)} {SHARE}."
+        return StepPlan("Staircase", text, kind, count * (level_s + (settings.ramp_s or STAIR_S)), count)
+    return _intermittent(settings, aim, target)
 
 
-def _lacks_zero(context: StepContext) -> str | None:
-    return "Take the baseline first: it zeroes the force." if context.meter.zero is None else None
+def _mvc(kind: str, settings: TrialSettings) -> StepPlan:
+    efforts = settings.efforts if kind == "mvc" else settings.efforts_after
+    seconds = efforts * settings.effort_s + (efforts - 1) * max(settings.effort_rest_s, settings.countdown_s)
+    text = f"{efforts} cued effort{'s' * (efforts > 1)}"
+    if kind == "mvc":
+        return StepPlan("MVC", f"{text} of {settings.effort_s:g} s.", kind, seconds, efforts)
+    return StepPlan("MVC after fatigue", f"{text}, against the first MVC.", kind, seconds, efforts)
+
+
+def _intermittent(settings: TrialSettings, aim: str, target: str) -> StepPlan:
+    repeats = settings.repeats
+    seconds = repeats and repeats * (settings.work_s + settings.pause_s)
+    count = f"{repeats} time{'s' * (repeats > 1)}" if repeats else None
+    if settings.maximal:
+        text = f"Maximal, {count or f'until peaks are below {settings.target_pct:g} %'}."
+        return StepPlan("Intermittent maximal efforts", text, "intermittent_max", seconds, repeats)
+    text = f"{aim}, {count or 'until task failure'}."
+    return StepPlan(f"Intermittent efforts at {aim}", text, f"intermittent{target}", seconds, repeats)
+
+
+def lacks(context: StepContext, visit: Visit, entry: Entry) -> str | None:
+    """Why it cannot start now, as a sentence for the operator."""
+    settings, kind = entry.settings, entry.kind
+    if entry.after_key and anchor_of(entry, visit) is None:
+        return f"Its time is counted from the step {entry.after}, which has not been done."
+    if kind in ("baseline", "rating"):
+        return None
+    context = copy(context)
+    context.settings, context.meter = settings, copy(context.meter)
+    context.meter.mvc = settings.mvc or context.meter.mvc
+    if kind == "units" and (reason := motor_units.why_not(context)):
+        return reason
+    if context.meter.zero is None:
+        return "Take the baseline first: it zeroes the force."
+    if kind == "mvc_after" and anchor_of(entry, visit) is None:
+        return "No fatiguing task has been done yet."
+    if kind == "mvc_after" and context.meter.mvc is None:
+        return "There is no first MVC to compare it with."
+    if kind == "units" or (entry.task and not settings.is_maximal):
+        return read_feedback(context).lacks
+    if kind == "intermittent" and settings.repeats is None and context.meter.mvc is None:
+        return "Measure the MVC first, or type it in: failure is judged against it."
+    return None
+
+
+def clock(seconds: float) -> str:
+    return "{}:{:02}".format(*divmod(round(seconds), 60))
+
+
+def when(entry: Entry) -> str:
+    """Empty for one that is simply started by the operator after the one before."""
+    time = f"{clock(entry.at_s)} after {entry.after}" if entry.is_timed and entry.at_s is not None else ""
+    return ", ".join(filter(None, [time, "starts by itself" * entry.auto]))
+
+
+def timetable(settings: TrialSettings) -> Iterator[str]:
+    """A line for each entry, with a warning where the round before leaves it too little time."""
+    ready_s = 0.0
+    """The earliest that the next effort can begin, from the end of the step that it is counted from."""
+    anchor = None
+    for number, entry in enumerate(entries_of(settings), 1):
+        plan = plan_of(entry)
+        if entry.after_key != anchor:
+            anchor, ready_s = entry.after_key, TAIL_S
+        ready_s += entry.settings.countdown_s * (entry.kind != "rating")
+        line = f"{number:3}. {entry.title}{f' [{when(entry)}]' if when(entry) else ''}: {plan.text}"
+        line += f" Then {clock(entry.rest_s)} of rest." if entry.rest_s else ""
+        if entry.is_timed and entry.at_s is not None:
+            line += f" It cannot begin before {clock(ready_s)}, and will be late." * (ready_s > entry.at_s)
+            ready_s = max(ready_s, entry.at_s)
+        ready_s += (plan.duration_s or 0) + TAIL_S * (entry.kind != "rating")
+        yield line

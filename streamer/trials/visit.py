@@ -1,7 +1,7 @@
 """A visit: one participant in the chair, and all that was set, measured and noted meanwhile.
 
-It is stored as JSON, as docs/formats.md describes. A field that is added needs a default; any other change
-needs a new `VERSION`.
+Its steps are the state of the trial: zero, the MVC and fatigue follow from them. It is stored as JSON, as
+docs/formats.md describes. A field that is added needs a default; any other change needs a new `VERSION`.
 """
 
 import json
@@ -15,9 +15,9 @@ from devices.errors import InputError
 from devices.text import decode
 from streamer.messages import Event
 from streamer.messages.base import Record
-from streamer.trials.commands import TrialState
-from streamer.trials.record import MeterState, StepStart, StoredStep
-from streamer.trials.settings import TrialSettings
+from streamer.trials.record import MeterState, StepStart, StoredStep, name_old_steps
+from streamer.trials.settings import Step, TrialSettings
+from streamer.trials.strength import counted, mvc_efforts
 
 FORMAT = "hdemg-streamer visit"
 VERSION = 1
@@ -25,10 +25,23 @@ VERSION = 1
 
 class VisitStep(StoredStep):
     started: AwareDatetime
+    ended: AwareDatetime | None = None
     recording: str | None = None
     """The name of its file, which lies beside the visit's."""
     iz_mm: dict[str, float] = Field(default_factory=dict)
     """For each grid, the innervation zone's median distance from the first row during the efforts."""
+    rest_ended: bool = False
+    """The operator has cut short the rest that follows it."""
+
+    @property
+    def has_result(self) -> bool:
+        """A fatiguing task that a crash has cut off has one too: it cannot be done again."""
+        if self.discarded:
+            return False
+        if self.start.task:
+            was_cut_off = self.end.reason == "unfinished" and self.ended is not None
+            return self.end.held_s is not None or (was_cut_off and not self.start.after)
+        return bool(counted(self)) if self.start.step == "mvc" else self.end.reason == "done"
 
 
 class VisitNote(Record):
@@ -38,6 +51,31 @@ class VisitNote(Record):
     """Signal time, which starts anew with each start of the service."""
     recording: str | None = None
     """The one that was running, and so holds the note as a marker."""
+
+
+class Rating(Record):
+    """A question to the participant, and the answer once there is one."""
+
+    rating_id: str
+    name: str
+    low: float
+    high: float
+    asked: AwareDatetime
+    step_id: str | None = None
+    """The step that it is about."""
+    during_s: float | None = None
+    """For one that was asked in that step, the time from its first effort."""
+    since_s: float | None = None
+    """For any other, the time from that step's end."""
+    entry: str | None = None
+    """The protocol's entry, for one that is a step of its own."""
+    value: float | None = None
+
+
+class AddedStep(Record):
+    step: Step
+    before: str | None
+    """The key of the entry that it comes before."""
 
 
 class Visit(Record):
@@ -53,12 +91,18 @@ class Visit(Record):
     updated: AwareDatetime
     resumed: list[AwareDatetime] = Field(default_factory=list)
     settings: dict[str, JsonValue]
+    hold_s_by_task: dict[str, float | None] = Field(default_factory=dict)
+    """The length that each task had when the operator last chose another."""
     force: MeterState
     amplitude: MeterState
     task_ended: AwareDatetime | None = None
+    """These three follow from the steps, and are written down for those who read the file."""
     excluded: list[int] = Field(default_factory=list)
     steps: list[VisitStep] = Field(default_factory=list)
+    skipped: list[str] = Field(default_factory=list)
+    added: list[AddedStep] = Field(default_factory=list)
     notes: list[VisitNote] = Field(default_factory=list)
+    ratings: list[Rating] = Field(default_factory=list)
     recordings: list[str] = Field(default_factory=list)
 
     @property
@@ -66,42 +110,47 @@ class Visit(Record):
         """Whether it has got beyond its baseline."""
         return any(step.start.step != "baseline" for step in self.steps)
 
+    @property
+    def is_empty(self) -> bool:
+        return not (self.steps or self.notes or self.recordings or self.excluded or self.settings.get("mvc"))
+
+    @property
+    def last_task(self) -> VisitStep | None:
+        """None while the participant is fresh."""
+        return next((step for step in reversed(self.steps) if step.start.tires and step.has_result), None)
+
     def see(self, event: Event, now: datetime, ied_mm: Mapping[str, float]) -> None:
         """Take one of `STEP_EVENTS`. A step's recording has been started just before the step."""
         if event.event == "trial_start":
             start = StepStart.model_validate(event.data)
             recording = self.recordings[-1] if start.recorded and self.recordings else None
-            self.steps.append(VisitStep(start=start, started=now, recording=recording))
+            self.steps.append(VisitStep(start=start, started=now, started_s=event.t_s, recording=recording))
         elif self.steps:
             step = self.steps[-1]
             step.see(event)
-            step.iz_mm = {grid: round((row - 1) * ied_mm[grid], 1) for grid, row in step.end.iz_rows.items()}
-            if event.event == "trial_end" and step.end.held_s is not None:
-                self.task_ended = now
+            if event.event == "trial_end":
+                step.ended, rows = now, step.end.iz_rows
+                step.iz_mm = {
+                    grid: round((rows[grid] - 1) * mm, 1) for grid, mm in ied_mm.items() if grid in rows
+                }
 
-    def take_state(self, state: TrialState) -> None:
-        self.participant, self.visit = state.settings.participant, state.settings.visit
-        self.settings = state.settings.model_dump()
-        self.force, self.amplitude = state.force, state.amplitude
-
-    def trial_state(self, now: datetime) -> TrialState:
+    def read_settings(self) -> TrialSettings:
         """Keys of `[trial]` that only a later version knows are left out."""
         known = {key: value for key, value in self.settings.items() if key in TrialSettings.model_fields}
         try:
-            settings = TrialSettings.model_validate(
+            return TrialSettings.model_validate(
                 known | {"participant": self.participant, "visit": self.visit}
             )
         except ValidationError as error:
             raise InputError(f"The visit's settings cannot be used: {_first_problem(error)}.") from None
-        since_task_s = max((now - self.task_ended).total_seconds(), 0) if self.task_ended else None
-        return TrialState(settings, self.force, self.amplitude, since_task_s)
+
+    def write_settings(self, settings: TrialSettings) -> None:
+        self.participant, self.visit = settings.participant, settings.visit
+        self.settings = settings.model_dump(mode="json")
 
     def iz_mm(self) -> dict[str, float]:
         """For each grid, the innervation zone in the last step that showed one."""
-        return {grid: mm for step in self.steps for grid, mm in step.iz_mm.items()}
-
-    def step_of(self, recording: str) -> VisitStep | None:
-        return next((step for step in self.steps if step.recording == recording), None)
+        return {grid: mm for step in self.steps if not step.discarded for grid, mm in step.iz_mm.items()}
 
 
 def parse_visit(data: bytes, name: str) -> Visit:
@@ -121,9 +170,33 @@ def parse_visit(data: bytes, name: str) -> Visit:
         raise InputError(f"{name} is damaged: its version must be the number {VERSION}.")
     try:
         # Strictly, because a date that was typed as a number would otherwise pass for seconds since 1970.
-        return Visit.model_validate_json(json.dumps(document), strict=True)
+        visit = Visit.model_validate_json(json.dumps(document), strict=True)
     except ValidationError as error:
         raise InputError(f"{name} is damaged: {_first_problem(error)}.") from None
+    if not all(step.start.step_id for step in visit.steps):
+        _complete_old_steps(visit)
+    return visit
+
+
+def _complete_old_steps(visit: Visit) -> None:
+    """The first release with visits kept beside the steps what now follows from them."""
+    name_old_steps(visit.steps)
+    steps = [step for step in visit.steps if step.force.fits(visit.force)]
+    for step in steps:
+        for effort in step.efforts if step.start.step == "mvc" else ():
+            effort.scale = visit.force.scale
+        if step.start.step == "mvc" and step.end.peaks and not step.start.after_fatigue:
+            step.start.override = len(step.end.peaks) <= len(step.efforts)
+        if step.start.step == "baseline" and step.end.force:
+            step.end.force.noise, step.end.amplitude = visit.force.noise, visit.amplitude
+    for effort, peak in zip(mvc_efforts(steps, visit.force)[::-1], visit.amplitude.peaks[::-1], strict=False):
+        effort.amplitude_peak = peak
+    ended = [step for step in visit.steps if step.start.task and visit.task_ended]
+    ended = [step for step in ended if step.end.held_s is not None or step.end.reason == "unfinished"]
+    for step in reversed(ended):
+        if visit.task_ended and step.started <= visit.task_ended:
+            step.ended = visit.task_ended
+            break
 
 
 def _first_problem(error: ValidationError) -> str:

@@ -12,6 +12,8 @@ MOST_CONNECTIONS = 96
 """Room for all WebSockets and ten browsers. A process on macOS has 256 descriptors."""
 IDLE_S = 15.0
 """How long a connection may take to send a whole request. A browser opens another when it needs one."""
+LARGER_BODIES = {"/api/protocol": 128 * 1024}
+"""In bytes. That is ample for the most steps that a protocol may have."""
 _ACCEPTED_AT_ONCE = 64 if sys.platform == "win32" else 8
 """Windows cannot lengthen a socket's queue afterwards, and has room for 512 sockets in a loop."""
 _WAITING_IN_THE_SYSTEM = 512
@@ -40,6 +42,8 @@ class Connections:
         @web.middleware
         async def answer(request: web.Request, handler: Handler) -> web.StreamResponse:
             transport = request.transport
+            if size := LARGER_BODIES.get(request.path):
+                request = request.clone(client_max_size=size)
             try:
                 await request.read()  # A request whose body never comes is idle too.
             except ConnectionError:

@@ -8,6 +8,7 @@ import numpy as np
 from streamer.analysis.grids.grid import Grid
 from streamer.analysis.velocity.guidance import PairMap, moves
 from streamer.messages import DOUBTS
+from streamer.messages.trial import FORCE_PROBLEMS
 from streamer.outputs.base import Rig, Snapshot
 
 BEAT = '{"type":"beat"}'
@@ -26,7 +27,8 @@ def setup(rig: Rig) -> dict[str, object]:
         ],
         "excluded": rig.excluded,
         "doubts": {word: doubt._asdict() for word, doubt in DOUBTS.items()},
-        "protocol": rig.trial_settings.model_dump(),
+        "force_problems": FORCE_PROBLEMS,
+        "protocol": rig.trial_settings.model_dump(mode="json"),
         "visit": rig.visit,
     }
 

@@ -60,7 +60,8 @@ class PageHistory:
         self._force = _Series()
         self._units: dict[str, dict[int, _UnitPast]] = {}
         self._events: deque[str] = deque(maxlen=MOST_EVENTS)
-        self._trial_events: dict[tuple[str, str], str] = {}
+        self._step_start: list[str] = []
+        """The charts keep a step in view from its start, so that outlasts any number of later events."""
 
     def add(self, message: Message, text: str) -> None:
         if isinstance(message, Estimate):
@@ -75,14 +76,15 @@ class PageHistory:
             self.trial = message
             self._force.add(message.t_s, message.force, message.force_pct, message.target_pct)
         elif isinstance(message, Event) and message.event not in UNLISTED:
+            if message.event == "visit_changed":
+                self._events.clear()
             self._events.append(text)
-            if message.event in ("trial_start", "trial_end"):
-                # The result of each step outlasts any number of later events.
-                self._trial_events[message.event, str(message.data["step"])] = text
+            if message.event in ("trial_start", "visit_changed"):
+                self._step_start = [text]
 
     def json(self) -> str:
         grids = ",".join(f"{json.dumps(name)}:{rows.json()}" for name, rows in self._grids.copy().items())
-        events = ",".join(dict.fromkeys([*self._trial_events.copy().values(), *self._events.copy()]))
+        events = ",".join(dict.fromkeys([*self._step_start, *self._events.copy()]))
         units = ",".join(
             f"{json.dumps(name)}:[{','.join(past.json(number) for number, past in known.items())}]"
             for name, known in self._units.copy().items()

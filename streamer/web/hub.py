@@ -147,7 +147,7 @@ class Hub:
             watchers = [(page, page.view.column) for page in self._pages() if page.view.grid == grid.name]
             if not watchers:
                 continue
-            snapshot = await asyncio.to_thread(self._rig.snapshot, grid.name, frames.AMPLITUDE_S)
+            snapshot = await asyncio.to_thread(self._rig.control.snapshot, grid.name, frames.AMPLITUDE_S)
             if snapshot and snapshot.signals.size:
                 columns = {column for _, column in watchers}
                 texts = {column: frames.signals(grid, snapshot, column) for column in columns}

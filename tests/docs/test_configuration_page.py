@@ -10,6 +10,7 @@ from pydantic_core import to_jsonable_python
 
 from devices.registry import _BUILT_IN, settings_class
 from streamer.config import Config
+from streamer.trials.settings import Step, StepSettings
 from tests.support.manual import ROOT, tables
 
 GIVEN_AS_A_FILE = {"calibration"}
@@ -28,6 +29,8 @@ def tables_of(model, path="", kind=""):
     """Yields ((table, kind of source), its fields). A key that holds a table has a table of its own."""
     fields = {}
     for name, field in model.model_fields.items():
+        if model is Step and (name == "steps" or name in StepSettings.model_fields):
+            continue  # They are listed once, under [trial].
         if (inner := models_in(field.annotation)) and name not in GIVEN_AS_A_FILE:
             yield from tables_of(inner[0], f"{path}.{name}".lstrip("."), kind)
         elif not (kind and path == "source" and name == "kind"):

@@ -124,7 +124,7 @@ def test_tls_with_a_password_that_is_neither_logged_nor_recorded(tmp_path, secur
         subscribe(Estimate, f"mqtts://lab@127.0.0.1:{port}", certificate=table["ca_file"]) as estimates,
         serving(SMALL, tmp_path, outputs={"mqtt": {"port": port, **table}}) as service,
     ):
-        recording = service.start_recording()
+        recording = service.control.start_recording()
         assert estimates.get(30)
     assert "Connected to the broker" in caplog.text
     assert PASSWORD not in caplog.text + "".join(message.model_dump_json() for message in service.messages)

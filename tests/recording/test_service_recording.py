@@ -45,14 +45,14 @@ def test_a_recording_begun_in_mid_stream_analyses_to_the_live_numbers_elsewhere(
     thread.start()
     try:
         until(lambda: service.status().t_s > 0.3)
-        service.exclude([3])
-        path = service.start_recording("p01")
+        service.control.exclude([3])
+        path = service.control.start_recording("p01")
         began_s = service.status().t_s
         until(lambda: service.status().t_s > max(2.1, began_s + 1.5))
-        service.mark("harder")
-        service.exclude([12])
+        service.control.mark("harder")
+        service.control.exclude([12])
         until(lambda: service.status().t_s > max(3.5, began_s + 3))
-        service.stop_recording()
+        service.control.stop_recording()
     finally:
         service.stop()
         thread.join()

@@ -37,10 +37,10 @@ def test_a_recording_begun_in_mid_effort_keeps_the_slope_and_replays_exactly_fro
         source = HandFed()
         source.simulator = Simulator(SimulatorSettings(**SMALL | {"rest_s": 5, "contraction_s": 12}))
         with serving(source, tmp_path) as service:
-            service.exclude([3])
+            service.control.exclude([3])
             for second in range(25):
                 if records and second == 14:
-                    service.path = service.start_recording()
+                    service.path = service.control.start_recording()
                 feed(source, service, 1)
         return service
 
@@ -86,9 +86,9 @@ def test_a_disk_that_fills_between_recordings_warns_and_a_step_that_cannot_fit_i
             until(lambda: service.status().recording.alarm == "low_space")
             assert any("room for less" in problem for problem in service.status().problems)
             with pytest.raises(InputError, match="no room for this step"):
-                service.trial(Start("baseline"))
+                service.control.command(Start("baseline"))
         assert not events(service.messages, "trial_start") and not list(tmp_path.rglob("*.xdf"))
-        service.trial(Start("baseline"))
+        service.control.command(Start("baseline"))
         assert service.status().recording.active
 
 
@@ -104,11 +104,11 @@ def test_a_step_that_ends_with_every_disk_full_is_saved_when_there_is_room(tmp_p
     monkeypatch.setattr(disk, "write_all", write)
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     with serving(source, tmp_path, trial=BASELINE) as service:
-        service.trial(Start("baseline"))
+        service.control.command(Start("baseline"))
         full.append(path := Path(service.status().recording.path))
         feed(source, service, 4)
         until(lambda: "only in memory" in (service.status().recording.alarm_text or ""))
-        service.start_recording("next")
+        service.control.start_recording("next")
         assert any("only in memory" in problem for problem in service.status().problems)
         full.clear()
         if saved_by == "waiting":
@@ -119,8 +119,8 @@ def test_a_step_that_ends_with_every_disk_full_is_saved_when_there_is_room(tmp_p
 def test_a_recording_does_not_hold_its_folder(tmp_path):
     source, folder = HandFed(), tmp_path / "anna"
     with serving(source, tmp_path, recording={"directory": str(folder / "emg")}) as service:
-        service.start_recording("first")
-        path = service.start_recording("second")
+        service.control.start_recording("first")
+        path = service.control.start_recording("second")
         source.queue.put([Notice(f"cannot read {folder / 'emg' / 'a.txt'}")])
         feed(source, service, 0.5)
         until(lambda: events(service.messages, "recording_stopped"))
@@ -139,7 +139,7 @@ def test_a_source_whose_rate_is_too_low_to_analyse_is_recorded_and_says_so(tmp_p
         status, answer = site_of(service).post("recording/start")
         source.queue.put([block(0, 500), Gap(500, 10, "counter"), block(510, 490)])
         until(lambda: events(service.messages, "gap"))
-        service.mark("go")
+        service.control.mark("go")
         until(lambda: events(service.messages, "marker") and events(service.messages, "notice"))
         assert "500 Hz" in events(service.messages, "notice")[0].text
         assert service.status().problems == [events(service.messages, "notice")[0].text]
@@ -157,7 +157,7 @@ def test_a_recording_is_whole_while_the_analysis_cannot_keep_up(tmp_path, monkey
     with serving(source, tmp_path) as service:
         source.send(1)
         until(lambda: service.status().samples == RATE_HZ)
-        path = service.start_recording()
+        path = service.control.start_recording()
         source.send(12)
         until(lambda: service.status().recording.samples == 12 * RATE_HZ)
         assert service.status().skipped_samples

@@ -51,7 +51,12 @@ def test_overflow_returns_to_the_present_and_keeps_the_other_items():
     for item in (block(0, 90), Marker(89, "go"), block(90, 20)):
         ring.put(item)
     skip, marker, newest = drain(ring)
-    assert (skip, marker, newest.index, newest.end) == (SkippedSamples(0, 90), Marker(89, "go"), 90, 110)
+    assert (skip, marker, newest.index, newest.end) == (
+        SkippedSamples(0, 90, None),
+        Marker(89, "go"),
+        90,
+        110,
+    )
 
 
 def test_only_a_step_that_is_awaited_passes_without_a_copy():
@@ -65,4 +70,4 @@ def test_only_a_step_that_is_awaited_passes_without_a_copy():
     for step in steps[1:]:
         ring.put(step)
     skip, newest = drain(ring)
-    assert (skip, newest.index) == (SkippedSamples(4, 8), 12)
+    assert (skip, newest.index) == (SkippedSamples(4, 8, None), 12)

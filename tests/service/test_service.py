@@ -52,7 +52,7 @@ def feed(source, service, seconds):
     samples = service.status().samples + round(seconds * RATE_HZ)
     source.send(seconds)
     until(lambda: service.status().samples == samples)
-    service.snapshot("", 0)
+    service.control.snapshot("", 0)
 
 
 @settings(max_examples=8)
@@ -137,7 +137,7 @@ def test_a_step_interrupts_a_continuous_recording_and_no_sample_falls_between(tm
     source = HandFed()
     with serving(source, tmp_path, recording=RECORD, trial={"countdown_s": 0, "baseline_s": 1}) as service:
         feed(source, service, 1)
-        service.trial(Start("baseline"))
+        service.control.command(Start("baseline"))
         feed(source, service, 4)
         until(lambda: len(events(service.messages, "recording_started")) == 3)
         feed(source, service, 1)
@@ -151,13 +151,13 @@ def test_a_step_interrupts_a_continuous_recording_and_no_sample_falls_between(tm
 def test_a_recording_that_cannot_start_leaves_the_present_one_running(tmp_path, monkeypatch):
     source = HandFed()
     with serving(source, tmp_path) as service:
-        path = service.start_recording("first")
+        path = service.control.start_recording("first")
         feed(source, service, 0.5)
         with monkeypatch.context() as patch, pytest.raises(InputError, match="cannot start"):
             patch.setattr(Path, "mkdir", lambda *_, **__: (tmp_path / "absent").stat())
-            service.trial(Start("baseline"))
+            service.control.command(Start("baseline"))
         feed(source, service, 0.5)
-        service.stop_recording()
+        service.control.stop_recording()
         assert not service.status().recording.active
         feed(source, service, 0.5)
     assert not events(service.messages, "trial_start")
@@ -168,11 +168,11 @@ def test_markers_and_exclusions_reach_the_analysis(tmp_path):
     source = HandFed()
     with serving(source, tmp_path) as service:
         with pytest.raises(InputError, match="Channel 17"):
-            service.exclude([3, 17])
-        service.exclude([3])
+            service.control.exclude([3, 17])
+        service.control.exclude([3])
         feed(source, service, 1)
-        service.mark("harder")
-        assert service.snapshot(service.grids[0].name, 0.25).signals.shape == (2, 8, 512)
+        service.control.mark("harder")
+        assert service.control.snapshot(service.grids[0].name, 0.25).signals.shape == (2, 8, 512)
     assert events(service.messages, "marker")[0].t_s == pytest.approx(1, abs=0.001)
     qualities = [message for message in service.messages if message.type == "quality"]
     assert [bad.channel for bad in qualities[-1].bad_channels] == [3]

@@ -72,8 +72,8 @@ def test_a_trial_finds_units_and_the_next_recording_replays_what_was_published(t
         until(lambda: reports(service.messages))
         source.play(service, 0.5)
         with pytest.raises(InputError, match="no motor unit 1"):
-            service.trial(Start("hold"))
-        service.trial(Start("units"))
+            service.control.command(Start("hold"))
+        service.control.command(Start("units"))
         source.play(service, 7)
         assert newest(service, Trial).phase == "finding_units"
         found = until(lambda: events(service.messages, "units_calibrated"))[0]
@@ -83,14 +83,14 @@ def test_a_trial_finds_units_and_the_next_recording_replays_what_was_published(t
         assert len(found.data["ids"]) >= 5
 
         began_s = source.simulator.index / 2048
-        service.trial(Start("hold"))
+        service.control.command(Start("hold"))
         for _ in range(6):
             source.play(service, 0.5)
             until(lambda: newest(service, Units).t_s > newest(service, Estimate).t_s - 0.1)
         trial = newest(service, Trial)
         assert (trial.phase, trial.feedback_unit, trial.on_target) == ("hold", "Hz", True)
         source.play(service, 5)
-        service.trial(NewVisit())
+        service.control.command(NewVisit())
         source.play(service, 0.5)
         until(lambda: newest(service, Units).reason == "not_calibrated")
 
@@ -112,7 +112,7 @@ def test_a_frozen_or_dead_process_holds_up_nothing_and_a_span_gives_what_analyze
         source.play(service, 8)
         assert not reports(service.messages)
         with pytest.raises(InputError, match="fixed span"):
-            service.trial(Start("units"))
+            service.control.command(Start("units"))
         frozen.resume()
         until(lambda: (message := received.get(1)) and message.t_s > 7.99)
         assert reports(service.messages) == reports(tracked(16).messages, to_s=8)
@@ -134,7 +134,7 @@ def test_the_step_ends_when_the_process_fails_and_can_be_repeated(tmp_path, monk
         source.play(service, 1)
         until(lambda: reports(service.messages))
         source.play(service, 0.5)
-        service.trial(Start("units"))
+        service.control.command(Start("units"))
         (child,) = children()
         child.suspend()  # so that it cannot answer first
         source.play(service, at_s)
@@ -148,7 +148,7 @@ def test_the_step_ends_when_the_process_fails_and_can_be_repeated(tmp_path, monk
         (ended,) = events(service.messages, "trial_end")
         assert (ended.data["reason"], "process failed" in ended.text) == ("no_units", True)
 
-        service.trial(Start("units"))
+        service.control.command(Start("units"))
         source.play(service, 7)
         assert until(lambda: events(service.messages, "units_calibrated"))[0].data["ids"]
 
@@ -165,7 +165,7 @@ def test_a_freeze_during_feedback_is_announced_and_the_same_units_come_back(tmp_
 
         play_in_time(8)
         until(lambda: service._stream.units._was_in_time)
-        service.trial(Start("hold"))
+        service.control.command(Start("hold"))
         children()[0].suspend()
         source.play(service, 3)
         assert newest(service, Trial).feedback_value is None
@@ -188,7 +188,7 @@ def test_a_process_that_cannot_start_is_given_up_and_named(tmp_path, monkeypatch
         source.play(service, 1)
         assert newest(service, Estimate).valid
         with pytest.raises(InputError, match="keeps stopping"):
-            service.trial(Start("units"))
+            service.control.command(Start("units"))
 
 
 def test_units_are_off_unless_asked_for(tmp_path):
@@ -196,5 +196,5 @@ def test_units_are_off_unless_asked_for(tmp_path):
     with serving(source, tmp_path) as service:
         source.play(service, 1.5)
         with pytest.raises(InputError, match=r"\[units\]"):
-            service.trial(Start("units"))
+            service.control.command(Start("units"))
     assert not reports(service.messages)

@@ -3,6 +3,8 @@
 import errno
 import json
 import shutil
+import sys
+import threading
 import time
 from datetime import timedelta
 from pathlib import Path
@@ -202,20 +204,113 @@ def test_a_note_that_the_disk_refuses_is_not_confirmed_and_is_written_later(tmp_
 
 
 def test_no_page_hears_of_a_note_or_a_result_before_it_is_on_disk(tmp_path, monkeypatch):
-    replace, heard = visit_files.replace_durably, []
+    write, heard = visit_files.VisitFile.write, []
 
-    def write_slowly(path, data):
+    def write_slowly(file, data):
         time.sleep(0.05)
         heard.append(len(rig.events("marker") + rig.events("trial_start")))
-        replace(path, data)
+        write(file, data)
 
-    monkeypatch.setattr("streamer.service.visit_writer.replace_durably", write_slowly)
+    monkeypatch.setattr(visit_files.VisitFile, "write", write_slowly)
     monkeypatch.setattr("streamer.service.worker.LONGEST_HOLD_S", 60)
     with stepped(tmp_path) as rig:
         rig.post("marker", text="pain")
         until(lambda: rig.events("marker"))
         rig.post("trial/start", step="baseline", record=False)
         assert (heard, len(rig.events("trial_start"))) == ([0, 1], 1)
+
+
+def test_stop_waits_neither_for_a_note_nor_for_its_disk(tmp_path, monkeypatch):
+    write, stuck, freed = visit_files.VisitFile.write, threading.Event(), threading.Event()
+
+    def hang(file, data):
+        stuck.set()
+        freed.wait()
+        write(file, data)
+
+    monkeypatch.setattr("streamer.service.visit_writer.SLOW_S", 60)
+    with stepped(tmp_path, force={"zero": OFFSET_N}, mvc=500) as rig:
+        rig.post("trial/start", step="hold")
+        rig.advance_to(phase="hold")
+        monkeypatch.setattr(visit_files.VisitFile, "write", hang)
+        noting = threading.Thread(target=rig.post, args=("marker",), kwargs={"text": "pain"})
+        noting.start()
+        try:
+            stuck.wait()
+            assert rig.site.post("trial/stop", step_id="another")[0] == 409
+            assert "not on disk" in rig.post("trial/stop", step_id=rig.trial.step_id)["warning"]
+            assert (rig.trial.phase, noting.is_alive()) == ("relax", True)
+        finally:
+            freed.set()
+            noting.join()
+
+
+def test_a_second_service_cannot_take_up_a_visit_that_is_open(tmp_path):
+    with stepped(tmp_path) as first:
+        first.post("marker", text="first")
+        with stepped(tmp_path) as second:
+            status, answer = second.site.post("visit/resume")
+            assert (status, "open in another service" in answer["error"]) == (409, True)
+            first.post("marker", text="later")
+            first.post("visit/new")
+            assert notes(second.post("visit/resume", file=visit_paths_with_notes(first))["visit"]) == [
+                "first",
+                "later",
+            ]
+
+
+def visit_paths_with_notes(rig):
+    return next(path.name for path in visit_paths(rig.folder) if read_visit(path).notes)
+
+
+def test_where_locks_do_not_work_neither_service_erases_what_the_other_confirmed(tmp_path, monkeypatch):
+    monkeypatch.setattr(visit_files, "claim", lambda file: True)
+    with stepped(tmp_path) as first:
+        first.post("marker", text="both")
+        with stepped(tmp_path) as second:
+            second.post("visit/resume")
+            second.post("marker", text="second")
+            first.post("marker", text="first")
+    kept = [[note.text for note in read_visit(path).notes] for path in visit_paths(first.folder)]
+    assert sorted(kept) == [["both", "first"], ["both", "second"]]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows does not rename a folder with an open file")
+def test_a_visit_follows_its_folder_and_the_next_one_goes_to_the_configured_folder(tmp_path):
+    with stepped(tmp_path) as rig:
+        rig.perform("baseline")
+        renamed = rig.folder.rename(tmp_path / "P01")
+        rig.post("marker", text="afterwards")
+        rig.perform("baseline")
+        (path,) = tmp_path.rglob("*.visit.json")
+        assert (path.parent, read_visit(path).notes[0].text) == (renamed, "afterwards")
+        assert sorted(each.name for each in renamed.glob("*.xdf")) == sorted(read_visit(path).recordings)
+        rig.post("visit/new")
+        assert len(visit_paths(rig.folder)) == 1
+
+
+def test_a_visit_that_a_full_disk_refuses_is_rescued_at_the_end_and_comes_home(tmp_path, monkeypatch):
+    def full(file, data):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    (temporary := tmp_path / "temporary").mkdir()
+    monkeypatch.setattr("tempfile.tempdir", str(temporary))
+    with monkeypatch.context() as disk, stepped(tmp_path) as rig:
+        rig.post("marker", text="first")
+        disk.setattr(visit_files.VisitFile, "write", full)
+        rig.post("marker", text="second")
+    assert f"No space left on device), so it is in {temporary}" in rig.events("notice")[-1].text
+    with stepped(tmp_path) as rig:
+        assert notes(rig.post("visit/resume")["visit"]) == ["first", "second"]
+    assert not list(temporary.iterdir())
+
+
+def test_a_step_of_the_protocol_starts_by_itself_with_its_recording(tmp_path):
+    steps = [{"do": "baseline"}, {"do": "mvc", "efforts": 1, "label": "best", "auto": True}]
+    with stepped(tmp_path, steps=steps) as rig:
+        rig.post("trial/next")
+        rig.advance_to(label="best")
+        assert "best_mvc" in rig.service.status().recording.path
 
 
 def test_a_baseline_during_a_real_contraction_is_refused(tmp_path):

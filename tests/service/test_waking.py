@@ -48,7 +48,7 @@ def test_the_packet_that_ends_a_step_brings_its_estimate(tmp_path, disturbance):
             source.queue.put([Gap(index, 6, "test")] if disturbance == "gap" else [])
         start = source.simulator.index
         send(source, service, PACKET)
-        service.snapshot("", 0)  # the analysis has now seen the new phase
+        service.control.snapshot("", 0)  # the analysis has now seen the new phase
         for end in (start + STEP, start + 2 * STEP):
             while source.simulator.index < end:
                 send(source, service, PACKET)

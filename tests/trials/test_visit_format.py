@@ -47,7 +47,7 @@ def test_fields_of_a_later_release_are_kept_and_its_settings_passed_over():
     settings = json.loads(VERSION_1)["settings"] | {"cadence_hz": 1}
     visit = parse_visit(changed(limb="left", settings=settings), "P01")
     assert json.loads(visit.model_dump_json())["limb"] == "left"
-    assert visit.trial_state(visit.updated).settings.task == "intermittent"
+    assert visit.read_settings().task == "intermittent"
 
 
 @pytest.mark.parametrize(

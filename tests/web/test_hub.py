@@ -54,13 +54,13 @@ async def test_there_is_a_limit_to_viewers():
                 await joined(session, site)
 
 
-def test_history_is_thinned_and_bounded_and_keeps_refusals_and_results():
+def test_history_is_thinned_and_bounded_and_keeps_refusals_and_the_steps_start():
     past = history.PageHistory()
 
     def add(message):
         past.add(message, message.model_dump_json())
 
-    add(Event(t_s=0, event="trial_end", text="MVC is 300 N.", data={"step": "mvc"}))
+    add(Event(t_s=0, event="trial_start", text="MVC started.", data={"step": "mvc"}))
     for n in range(8 * (history.SPAN_S + 60)):
         add(estimate(n / 8, cv_m_s=4.0, mnf_hz=90.0))
     for n in range(2 * history.MOST_EVENTS):
@@ -73,4 +73,4 @@ def test_history_is_thinned_and_bounded_and_keeps_refusals_and_results():
     assert len(rows) == history.SPAN_S / history.STEP_S
     assert rows[-2:] == [[history.SPAN_S + 59.75, 4, None, 90], [9999, None, None, None]]
     assert kept["force"] == [[1, 12.5, None, None]]
-    assert (len(kept["events"]), kept["events"][0]["text"]) == (history.MOST_EVENTS + 1, "MVC is 300 N.")
+    assert (len(kept["events"]), kept["events"][0]["text"]) == (history.MOST_EVENTS + 1, "MVC started.")

@@ -9,7 +9,6 @@ from typing import NamedTuple
 from streamer.analysis.units.settings import RECENT_S
 from streamer.analysis.units.slope import UnitSlope
 from streamer.messages import Event, Message, MotorUnit, UnitFatigue, UnitPotential, Units
-from streamer.messages.units import UnitState
 from streamer.spans import ALWAYS, Interval
 
 RATE_EVERY_S = 0.25
@@ -42,7 +41,7 @@ class UnitCourse:
     """All that was published of one unit."""
 
     id: int
-    state: UnitState = "silent"
+    state: str = "silent"
     """The last one."""
     discharges_s: list[float] = field(default_factory=list)
     """Those that were among the discharges on which the unit was judged to be tracking."""

@@ -17,24 +17,34 @@ async function post(route, body) {
   return answer;
 }
 
-function refuse(title, text, other) {
+function refuse(title, text, label, action) {
   $("refusal-title").textContent = title;
   $("refusal-text").textContent = text;
-  Object.assign($("refusal-other"), { hidden: !other, textContent: other?.label, onclick: other?.action });
+  Object.assign($("refusal-other"), { hidden: !label, textContent: label, onclick: action });
   if (!$("refusal").open) $("refusal").showModal();
 }
 
-// Resolves to the answer, or to null after a refusal. Commands arrive in the order in which they were given.
-export function command(route, body, failureTitle, other) {
-  queue = queue
-    .then(() => post(route, body))
-    .then(({ warning, ...answer }) => {
-      // Of the other commands the alarm at the top says enough, but a note's text is about to be cleared.
-      if (warning && route === "marker") refuse("The note is not on disk yet", warning);
-      return answer;
-    })
-    .catch((error) => refuse(failureTitle, error.message, other) ?? null);
-  return queue;
+// Resolves to the answer, or to null after a refusal. `other` is a way out that the refusal offers.
+export async function commandAtOnce(route, body, failureTitle, other) {
+  try {
+    const { warning, ...answer } = await post(route, body);
+    // Of the other commands the alarm at the top says enough, but a note's text is about to be cleared.
+    if (warning && route.startsWith("marker")) refuse("The note is not on disk yet", warning);
+    return answer;
+  } catch (error) {
+    refuse(failureTitle, error.message, other?.label, () => other.action(body));
+    return null;
+  }
+}
+
+// Commands arrive in the order in which they were given. The service may first want a question answered.
+export async function command(route, body, failureTitle, other) {
+  const inTurn = (to, values) => (queue = queue.then(() => commandAtOnce(to, values, failureTitle, other)));
+  const answer = await inTurn(`${route}?ask`, body);
+  if (!answer?.question) return answer;
+  const { title, text, answers } = answer.question;
+  const chosen = answers[await ask(title, text, { ...answers.map(({ label }) => label) })];
+  return chosen ? inTurn(chosen.route, chosen.body) : null;
 }
 
 // Resolves to the key of the chosen answer, or to "" after Cancel, which has the focus.
@@ -43,7 +53,7 @@ export function ask(title, text, answers) {
   $("question-title").textContent = title;
   $("question-text").textContent = text;
   $("answers").replaceChildren();
-  for (const [key, label] of Object.entries({ "": "Cancel", ...answers })) {
+  for (const [key, label] of [["", "Cancel"], ...Object.entries(answers)]) {
     $("answers").appendChild(html("button", key ? { class: "primary" } : {}, label)).onclick = once(() => dialog.close(key));
   }
   dialog.returnValue = "";

@@ -59,7 +59,7 @@ function drawFits(plot) {
 function drawTarget(plot) {
   const { feedback, feedback_target, feedback_tolerance } = state.trial ?? {};
   if (feedback !== "cv" || feedback_target === null || !isFirstGrid) return;
-  const start = past.steps.hold?.start.t_s ?? range[0];
+  const start = past.stepStart;
   for (const level of [feedback_target - feedback_tolerance, feedback_target + feedback_tolerance]) {
     stroke(plot, [[start, level], [past.now, level]], "green", 1.5, [6, 4]);
   }
@@ -68,7 +68,7 @@ function drawTarget(plot) {
 // Where efforts form a run, the line across them takes the place of the short line in each.
 function endedFits(ended) {
   const runs = new Map();
-  for (const { t_s, data } of ended.filter(({ data }) => data.series_slope_m_s_per_s != null)) {
+  for (const { t_s, data } of ended.filter(({ data }) => data.series_leads)) {
     runs.set(data.series_start_s, {
       start_s: data.series_start_s,
       duration_s: t_s - data.series_start_s,
@@ -156,7 +156,7 @@ function around(middles, halfWidth) {
 function drawForce() {
   const [t, forces, shares, targets] = past.force.since(range[0]);
   const share = state.trial ? state.trial.force_pct !== null : shares.at(-1) != null;
-  const band = around(share ? targets : targets.map(() => null), () => state.setup.protocol.tolerance_pct);
+  const band = around(share ? targets : targets.map(() => null), () => state.trial?.tolerance_pct ?? 0);
   force.setData([t, ...band, share ? shares : forces]);
   const standIn = state.trial?.force_source === "emg";
   setText($("force-title"), standIn ? "No force channel: EMG amplitude stands in" : "Force");
@@ -165,7 +165,7 @@ function drawForce() {
 
 export function drawCharts(grid) {
   // A hold stays in view from its start, however long it lasts.
-  const holdStart = state.trial?.step === "hold" ? past.steps.hold?.start?.t_s : undefined;
+  const holdStart = state.trial?.step === "hold" ? past.stepStart : undefined;
   const start = Math.max(0, Math.min(past.now - chosenSpan, holdStart ?? Infinity));
   range = [start, Math.max(past.now, FIRST_SPAN_S)];
 

@@ -12,5 +12,5 @@ export function doubtsOf(estimate) {
   if (estimate?.valid) lastValid = estimate;
   const since = estimate && estimate.grid === lastValid?.grid ? estimate.t_s - lastValid.t_s : Infinity;
   if (!(since >= 0 && since < BRIDGE_S)) return [];
-  return lastValid.doubts.map((word) => state.setup?.doubts[word] ?? { title: words(word), advice: "" });
+  return lastValid.doubts.map((word) => ({ word, title: words(word), advice: "", ...state.setup?.doubts[word] }));
 }

@@ -53,13 +53,6 @@ function entry(message) {
   return item;
 }
 
-// The notes of a resumed visit, of which this service has no events.
-function notesFromBefore() {
-  const { notes = [], resumed } = state.setup?.visit ?? {};
-  const listed = new Set(past.events.filter(({ event }) => event === "marker").map(({ text }) => text));
-  return notes.filter(({ written, text }) => resumed && Date.parse(written) < Date.parse(resumed) && !listed.has(text));
-}
-
 function noteEntry({ written, text }) {
   const item = html("li");
   item.append(html("time"), html("span", {}, `Note at ${timeOfDay(written)}: ${text}`));
@@ -74,7 +67,8 @@ export function drawEvents() {
     $("record"),
     ready && state.status.recording.active ? "■ Stop recording" : "● Record without a trial",
   );
-  const earlier = notesFromBefore();
+  // The events begin anew when a visit is resumed.
+  const earlier = state.setup?.visit?.notes.filter((note) => note.earlier) ?? [];
   if (changed($("log"), [past.events.length, past.events.at(-1), earlier])) {
     $("log").replaceChildren(...[...earlier.map(noteEntry), ...past.events.filter(isWorthListing).map(entry)].reverse());
   }

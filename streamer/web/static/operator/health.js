@@ -3,9 +3,7 @@
 import { $, changed, html, setText } from "../common/dom.js";
 import { clock, fileName } from "../common/format.js";
 import { hasService, outage, state } from "../common/state.js";
-import { past } from "./past.js";
 
-const NEGATIVE_PCT = 10;
 const OUTPUTS = { zmq: "ZeroMQ", mqtt: "MQTT", lsl: "LSL", web: "Web" };
 
 function sourceChip({ rate_hz, channels, lost_samples, detail, replay }) {
@@ -43,13 +41,7 @@ function alarms() {
   if (state.trial?.step && !state.trial.recorded && !state.status.recording.active) {
     found.push(["Not recorded", "This step was started without a recording."]);
   }
-  const [, forces] = past.force.since(past.now - 1);
-  if (!trouble && state.trial?.force_source === "force" && forces.every((force) => force === null)) {
-    found.push(["No force", "The force channel gives no values. Check the sensor, or its stream."]);
-  }
-  if (!trouble && state.trial?.task && past.force.since(past.now - 1)[2].every((share) => share < -NEGATIVE_PCT)) {
-    found.push(["Negative force", "The participant may be pushing the wrong way, or the sensor has moved."]);
-  }
+  if (!trouble) found.push(...(state.trial?.force_problems ?? []).map((word) => state.setup.force_problems[word]));
   const others = state.status.problems.filter((text) => !trouble?.text || !text.includes(trouble.text));
   return [...found, ...others.map((text) => ["Attention", text])];
 }

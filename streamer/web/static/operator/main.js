@@ -2,7 +2,7 @@
 
 import { $ } from "../common/dom.js";
 import { connect } from "../common/link.js";
-import { outage, remember } from "../common/state.js";
+import { outage, remember, state } from "../common/state.js";
 import { drawCharts } from "./charts.js";
 import { drawCue } from "./cue.js";
 import { drawEvents } from "./events.js";
@@ -13,6 +13,7 @@ import { keep } from "./past.js";
 import { drawPlacement } from "./placement.js";
 import { drawProtocol } from "./protocol.js";
 import { drawQuality } from "./quality.js";
+import { drawRatings } from "./ratings.js";
 import { drawReplay } from "./replay.js";
 import { drawSteps } from "./steps.js";
 import { drawTiles } from "./tiles.js";
@@ -34,10 +35,12 @@ function draw() {
   if (document.hidden) return;
   document.body.classList.toggle("stale", outage() !== null);
   drawHealth();
+  document.querySelector("main").hidden = !state.setup;
   drawReplay();
   drawProtocol();
   drawSteps();
   drawCue();
+  drawRatings();
   drawVisit();
   drawEvents();
   const grid = drawGrids();

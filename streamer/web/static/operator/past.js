@@ -38,7 +38,7 @@ class Series {
   }
 }
 
-export const past = { grids: new Map(), force: new Series(), events: [], steps: {}, now: 0 };
+export const past = { grids: new Map(), force: new Series(), events: [], stepStart: 0, now: 0 };
 
 // Conduction velocity, its standard error, and mean frequency.
 export function gridSeries(name) {
@@ -51,12 +51,12 @@ export const meanFrequency = ({ reason, mnf_hz }) => (isResting(reason) ? null :
 
 function addEvent(event) {
   if (UNLISTED.has(event.event) || past.events.some(({ seq }) => seq === event.seq)) return;
-  past.events = [...past.events.slice(1 - MOST_EVENTS), event];
-  if (event.event === "trial_start") past.steps[event.data.step] = { start: event };
+  past.events = [...(event.event === "visit_changed" ? [] : past.events.slice(1 - MOST_EVENTS)), event];
+  if (event.event === "trial_start") past.stepStart = event.t_s;
 }
 
 function restore({ grids, force, events }) {
-  Object.assign(past, { grids: new Map(), force: new Series(), events: [], steps: {} });
+  Object.assign(past, { grids: new Map(), force: new Series(), events: [] });
   for (const [name, rows] of Object.entries(grids)) rows.forEach((row) => gridSeries(name).add(row));
   force.forEach((row) => past.force.add(row));
   events.sort((a, b) => a.seq - b.seq).forEach(addEvent);

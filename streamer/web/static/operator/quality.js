@@ -14,18 +14,18 @@ let refusedSince = null;
 function lastingRefusal(estimate) {
   const remedy = estimate?.reason && explain(estimate.reason).remedy;
   refusedSince = remedy ? (refusedSince ?? estimate.t_s) : null;
-  return remedy && estimate.t_s - refusedSince > LASTING_S ? [remedy] : [];
+  return remedy && estimate.t_s - refusedSince > LASTING_S ? [[remedy, `reason-${estimate.reason}`]] : [];
 }
 
 function findings(grid, quality) {
   if (!quality) return [["", "Not live."]];
   const estimate = live("estimate", grid.name);
   const problems = [
-    ...quality.advice.map(({ text }) => text),
+    ...quality.advice.map(({ text, problem }) => [text, `problem-${problem}`]),
     ...lastingRefusal(estimate),
-    ...doubtsOf(estimate).map(({ title, advice }) => `${title}. ${advice}`),
+    ...doubtsOf(estimate).map(({ word, title, advice }) => [`${title}. ${advice}`, `doubt-${word}`]),
   ];
-  if (problems.length) return problems.map((text) => ["warning", text]);
+  if (problems.length) return problems.map((problem) => ["warning", ...problem]);
   const total = grid.columns.flat().filter(Boolean).length;
   return [
     [
@@ -35,11 +35,17 @@ function findings(grid, quality) {
   ];
 }
 
+function finding([kind, text, anchor]) {
+  const item = html("li", { class: kind }, text);
+  if (anchor) item.append(" ", html("a", { href: `/manual/trust.html#${anchor}`, target: "manual" }, "Explain ↗"));
+  return item;
+}
+
 export function drawQuality(grid) {
   const quality = live("quality", grid?.name);
   const items = findings(grid, quality);
   setText($("snr"), quality?.snr_db == null ? "" : `${fixed(quality.snr_db)} dB above rest`);
   if (changed($("advice"), items)) {
-    $("advice").replaceChildren(...items.map(([kind, text]) => html("li", { class: kind }, text)));
+    $("advice").replaceChildren(...items.map(finding));
   }
 }

@@ -1,129 +1,69 @@
-// The steps of a trial. Their results come from the visit, so what is shown here is on disk.
+// The steps of the protocol, as the service describes them. What is shown as done is on disk.
 
-import { ALL_OUT_S, aim, isShare, stepName } from "../common/cues.js";
 import { $, changed, html, once, setText } from "../common/dom.js";
-import { amount, count, unit } from "../common/format.js";
 import { liveTrial, state } from "../common/state.js";
-import { ask, command } from "./api.js";
+import { command } from "./api.js";
 import { saved } from "./protocol.js";
 import { stepReport } from "./reports.js";
-import { areFound, hasUnits } from "./units.js";
 
-// For each row of the list: the service's name for its step, which of the visit's steps are its own, and its text.
-const ROWS = {
-  baseline: { step: "baseline", owns: ({ step }) => step === "baseline", describe: baseline },
-  mvc: { step: "mvc", owns: (each) => each.step === "mvc" && !each.after_fatigue, describe: mvc },
-  units: { step: "units", owns: ({ step }) => step === "units", describe: motorUnits },
-  hold: { step: "hold", owns: ({ task }) => task === state.setup.protocol.task, describe: task },
-  after: { step: "mvc", owns: ({ after_fatigue }) => after_fatigue, describe: mvcAfter },
-};
+const form = $("task");
+const items = new Map();
 
-const steps = () => state.setup?.visit?.steps ?? [];
-const isFatigued = () => Boolean(state.setup?.visit?.fatigued) && state.trial?.mvc !== null;
-const withUnit = (force) => `${amount(force)} ${unit(state.trial.force_unit)}`;
-const listed = (peaks) => (peaks.length ? `Efforts: ${peaks.map((peak) => amount(peak, Math.max(...peaks))).join(", ")}. ` : "");
-
-async function start(step, options = {}) {
+export async function start({ key, title }, options = {}) {
   const anyway = options.record !== false && {
     label: "Start without recording",
-    action: () => start(step, { ...options, record: false }),
+    action: (sent) => start({ key, title }, { ...sent, record: false }),
   };
-  const name = stepName({ step, task: step === "hold" ? state.setup.protocol.task : null });
-  if (await saved()) command("trial/start", { step, ...options }, `${name} has NOT started`, anyway);
+  if (await saved()) command("trial/next", { entry: key, ...options }, `${title} has NOT started`, anyway);
 }
 
-async function replaceFirstMvc() {
-  const text =
-    `A task has been done since the MVC of ${withUnit(state.trial.mvc)}. A new one would replace it, and ` +
-    "change every later target. To compare with it instead, use step 4.";
-  if (await ask("Replace the first MVC?", text, { replace: "Replace it" })) start("mvc", { override: true });
+const link = (label, action) => Object.assign(html("button", { class: "link" }, label), { onclick: once(action) });
+
+function extras(row, isFree, hasSteps) {
+  const skip = (undo) => command("protocol/skip", { entry: row.key, undo }, "The protocol was not changed");
+  const isOpen = isFree && !row.done && !row.skipped;
+  return [
+    row.recording && stepReport(row, "Open the report ↗"),
+    isFree && row.may_insist && link("Repeat, and keep it", () => start(row, { override: true })),
+    row.may_discard && link("Discard…", () => $("visit").showModal()),
+    isOpen && hasSteps && link("Skip", () => skip(false)),
+    isFree && row.skipped && link("Do not skip", () => skip(true)),
+  ].filter(Boolean);
 }
 
-for (const [row, { step }] of Object.entries(ROWS)) {
-  $(`step-${row}`).querySelector("button").onclick = once(() => (row === "mvc" && isFatigued() ? replaceFirstMvc() : start(step)));
+function newItem(key) {
+  const item = html("li", { id: `step-${key}` });
+  item.append(html("span", { class: "number" }), html("h3"), html("button"), html("p"));
+  items.set(key, item);
+  return item;
 }
 
-function baseline(newest, trial, protocol, isRunning) {
-  const last = isRunning ? undefined : newest;
-  if (last?.reason === "not_at_rest") {
-    const insist = html("button", { class: "link" }, "Repeat, and keep it");
-    insist.onclick = once(() => start("baseline", { override: true }));
-    return { ready: true, refused: true, text: last.text, extra: insist };
-  }
-  const done = last?.reason === "done" && trial.zeroed;
-  return { ready: true, done, text: last && (done || last.reason !== "done") ? last.text : `${protocol.baseline_s} s at rest zero the force.` };
-}
-
-function mvc(last, trial, protocol, isRunning) {
-  const { peaks } = state.setup.visit;
-  const done = !isRunning && trial.mvc !== null && (peaks.length > 0 || protocol.mvc !== null);
-  const refused = !isRunning && last?.mvc === null && last.reason !== "unfinished";
-  const plan = `${count(protocol.efforts, "cued effort")} of ${protocol.effort_s} s.`;
-  const result = done ? `${listed(peaks)}MVC ${withUnit(trial.mvc)}.` : isRunning && listed(last?.peaks ?? []);
-  return { ready: trial.zeroed, done, refused, text: (refused ? `${last.text} ` : "") + (result || plan) };
-}
-
-function motorUnits(last, trial, protocol, isRunning) {
-  if (!hasUnits()) return { done: true };
-  const refused = !isRunning && last?.reason === "no_units";
-  const done = !isRunning && areFound();
-  const plan = `${protocol.units_s} s at ${protocol.target_pct} % of MVC.`;
-  const text = refused || (done && last?.reason === "done") ? last.text : plan;
-  return { ready: trial.zeroed && trial.mvc !== null, done, refused, text };
-}
-
-function task(last, trial, protocol, isRunning) {
-  const { task, maximal, repeats, hold_s, target_pct } = protocol;
-  const target = aim(protocol).text + (isShare(protocol) ? " of MVC" : "");
-  const end = repeats ? count(repeats, "time") : maximal ? `until peaks are below ${target_pct} %` : "until task failure";
-  const plan = {
-    hold: `${target} ${hold_s ? `for ${hold_s} s` : "until task failure"}.`,
-    all_out: `As hard as possible for ${hold_s ?? ALL_OUT_S} s.`,
-    intermittent: `${maximal ? "Maximal" : target}, ${end}.`,
-  }[task];
-  const needsMvc = task !== "all_out" && (task === "intermittent" && maximal ? !repeats : isShare(protocol));
-  const lacksMvc = needsMvc && trial.mvc === null;
-  const nearMaximum = task === "hold" && isShare(protocol) && target_pct > 90;
-  const advice = lacksMvc ? " Needs the MVC." : nearMaximum ? " This fails within seconds; All-out does not." : "";
-  const text = last && !isRunning ? last.text : plan + advice;
-  return { ready: trial.zeroed && !lacksMvc, done: !isRunning && last?.held_s != null, text, report: last };
-}
-
-function mvcAfter(newest, trial, protocol, isRunning) {
-  // One that came before the newest task says nothing of that task.
-  const last = steps().indexOf(newest) > steps().findLastIndex(({ held_s }) => held_s !== null) ? newest : undefined;
-  const plan = `${count(protocol.efforts_after, "cued effort")}, against the first MVC.`;
-  const text = last && !isRunning ? last.text.replace("MVC after fatigue is ", "") : plan;
-  return { ready: trial.zeroed && isFatigued(), done: !isRunning && last?.mvc != null, text, report: last };
-}
-
-function drawRow(row, { ready, done, refused, text, extra, report }, isRunning, isNext) {
-  const item = $(`step-${row}`);
-  const [button, note] = [item.querySelector("button"), item.querySelector("p")];
+function drawRow(row, { next, task_form }) {
+  const item = items.get(row.key);
+  const [number, title, button, note] = item.children;
   const isFree = liveTrial()?.step === null;
-  item.className = isRunning ? "running" : (done ? "done" : "") + (refused ? " refused" : "");
-  button.disabled = !(isFree && ready);
+  const isNext = row.key === next?.key;
+  item.className = ["running", "done", "refused", "skipped"].filter((mark) => row[mark]).join(" ");
+  setText(number, row.number);
+  setText(title, row.title);
+  setText(button, row.done ? "Repeat" : "Start");
+  Object.assign(button, { disabled: !isFree || row.lacks !== null, title: row.lacks ?? "", ariaLabel: row.action });
+  button.onclick = once(() => start(row));
   button.classList.toggle("primary", isFree && isNext);
-  setText(button, done ? "Repeat" : "Start");
-  const link = !isRunning && report ? stepReport(report, "Open the report ↗") : null;
-  if (text && changed(note, [text, link?.href, isFree])) {
-    note.replaceChildren(html("span", {}, `${text} `), link ?? ((isFree && extra) || ""));
+  const text = [row.when && !row.done && `${row.when}:`, row.text, isNext && isFree && row.lacks].filter(Boolean).join(" ");
+  if (changed(note, [text, row, isFree, stepReport(row, "")?.href])) {
+    note.replaceChildren(html("span", {}, text), ...extras(row, isFree, !task_form));
   }
+  return row.running || isNext ? item : null;
 }
 
 export function drawSteps() {
-  const { trial, setup } = state;
-  const isKnown = trial && state.status && setup?.visit;
-  let hasNext = false;
-  for (const [row, { owns, describe }] of Object.entries(ROWS)) {
-    const isRunning = Boolean(isKnown && trial.step && owns(trial));
-    const shown = isKnown ? describe(steps().findLast(owns), trial, setup.protocol, isRunning) : {};
-    drawRow(row, shown, isRunning, !hasNext && !shown.done);
-    hasNext ||= !shown.done;
-  }
-  if (setup) {
-    const name = stepName({ task: setup.protocol.task });
-    setText($("step-hold").querySelector("h3"), name);
-    $("step-hold").querySelector("button").ariaLabel = `Start ${name.toLowerCase()}`;
-  }
+  const visit = state.setup?.visit;
+  const [list, keys] = [$("steps"), visit?.rows.map(({ key }) => key) ?? []];
+  if (changed(list, keys)) list.replaceChildren(...keys.map((key) => items.get(key) ?? newItem(key)));
+  const home = (visit?.task_form && items.get("hold")) || $("task-away");
+  if (form.parentElement !== home) home.append(form);
+  list.classList.toggle("long", visit?.task_form === null);
+  const current = visit?.rows.map((row) => drawRow(row, visit)).find(Boolean);
+  if (current && changed($("protocol"), current.id)) list.scrollTop = current.offsetTop - list.clientHeight / 3;
 }

@@ -4,7 +4,7 @@ import { $, setText } from "../common/dom.js";
 import { NONE, amount, fixed, plusMinus, unit } from "../common/format.js";
 import { live, liveTrial, state } from "../common/state.js";
 import { doubtsOf } from "./doubts.js";
-import { meanFrequency, past } from "./past.js";
+import { meanFrequency } from "./past.js";
 import { explain, isResting } from "./reasons.js";
 
 const FEEDBACK = { amplitude: "EMG", cv: "velocity", unit_rate: "rate" };
@@ -14,8 +14,6 @@ const NO_SLOPE = {
   ramp: "The effort is a ramp",
   no_velocity: "Too few valid velocities",
 };
-const RUN_PAUSE_S = 30;
-const SHORT_EFFORT_S = 10;
 
 function show(name, value, note, warning = false) {
   const tile = $(`tile-${name}`);
@@ -36,19 +34,10 @@ function showVelocity(estimate) {
   show("cv", NONE, explain(reason).summary, !isResting(reason));
 }
 
-// The end of the last effort, while it belongs to a run that has a line and may go on.
-function presentRun({ grid, t_s }) {
-  const end = past.events.findLast((each) => each.event === "contraction_end" && each.grid === grid);
-  return end?.data.series_slope_m_s_per_s != null && t_s - end.t_s < RUN_PAUSE_S ? end.data : null;
-}
-
 function showSlope(estimate) {
   if (!estimate) return show("slope", NONE, "Not live");
-  const run = presentRun(estimate);
-  if (run && (estimate.fatigue?.duration_s ?? 0) < SHORT_EFFORT_S) {
-    const note = `${plusMinus(run.series_ci95_m_s_per_s, 3)} · across ${run.series_efforts} efforts`;
-    return show("slope", fixed(run.series_slope_m_s_per_s, 3), note);
-  }
+  const run = estimate.series;
+  if (run) return show("slope", fixed(run.slope_m_s_per_s, 3), `${plusMinus(run.ci95_m_s_per_s, 3)} · across ${run.efforts} efforts`);
   const fit = estimate.valid && estimate.fatigue;
   if (!fit) return show("slope", NONE, NO_SLOPE[estimate.fatigue_reason] ?? "Needs an effort");
   const force = fit.force_slope_pct_per_s == null ? "" : `, force ${fixed(fit.force_slope_pct_per_s, 1)}`;

@@ -14,10 +14,6 @@ const draw = unitsView($("units-plots"), $("units-side"));
 
 let grids = new Map();
 
-export const hasUnits = () => grids.size > 0;
-
-export const areFound = () => [...grids.values()].some(({ courses }) => courses.length);
-
 function show(isShown) {
   document.body.classList.toggle("units", isShown);
   $("show-global").ariaPressed = !isShown;
@@ -36,7 +32,7 @@ export function keepUnits(frame) {
 }
 
 export function drawUnits(grid) {
-  for (const id of ["views", "step-units", "units-length", "feedback-unit-rate"]) $(id).hidden = !grids.size;
+  for (const id of ["views", "units-length", "feedback-unit-rate"]) $(id).hidden = !grids.size;
   show(grids.size > 0 && document.body.classList.contains("units"));
   const { courses = [], text = "The motor units of this grid are not followed." } = grids.get(grid?.name) ?? {};
   const behind_s = past.now - (live("units", grid?.name)?.t_s ?? NaN);
@@ -47,7 +43,7 @@ export function drawUnits(grid) {
   if (!document.body.classList.contains("units")) return;
 
   // A hold stays in view from its start, however long it lasts.
-  const holdStart = state.trial?.step === "hold" ? past.steps.hold?.start?.t_s : undefined;
+  const holdStart = state.trial?.step === "hold" ? past.stepStart : undefined;
   const far = [Math.max(0, Math.min(past.now - VELOCITY_S, holdStart ?? Infinity)), Math.max(past.now, VELOCITY_S / 2)];
   const [t, velocities] = gridSeries(grid?.name).since(far[0]);
   const global = t.map((time, n) => [time, velocities[n]]);

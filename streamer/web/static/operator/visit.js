@@ -1,10 +1,10 @@
 // The visit: the offer to resume one, what the participant's last one showed, and all of this one in a list.
 
-import { stepName } from "../common/cues.js";
 import { $, changed, html, once, setText } from "../common/dom.js";
 import { amount, count, day, fixed, timeOfDay, unit } from "../common/format.js";
 import { hasService, state } from "../common/state.js";
-import { ask, command } from "./api.js";
+import { command } from "./api.js";
+import { ratingField } from "./ratings.js";
 import { stepReport } from "./reports.js";
 
 const declined = new Set();
@@ -34,34 +34,45 @@ function offer(earlier) {
   return item;
 }
 
-function entry(when, text, link) {
+function entry(when, text, ...more) {
   const [item, body] = [html("li"), html("span", {}, `${text} `)];
-  body.append(link ?? "");
+  body.append(...more.filter(Boolean));
   item.append(html("time", {}, timeOfDay(when)), body);
   return { when: Date.parse(when), item };
 }
 
-const describe = (step) => (step.reason === "done" && !step.task ? step.text : `${stepName(step)}: ${step.text}`);
+function discardButton({ step_id, title }, { effort, discarded }) {
+  const [verb, what] = [discarded ? "Take back" : "Discard", effort ? `effort ${effort} of ${title}` : title];
+  const discard = () => command("effort/discard", { step_id, effort, undo: discarded }, "Nothing was changed");
+  return button(verb, { class: "link", "aria-label": `${verb} ${what}` }, discard);
+}
+
+function stepEntry(step) {
+  const efforts = html("ol", { class: "efforts" });
+  for (const effort of step.discarded ? [] : step.each_effort) {
+    const text = html(effort.discarded ? "s" : "span", {}, `Effort ${effort.effort}: ${effort.text}`);
+    efforts.appendChild(html("li")).append(text, discardButton(step, effort));
+  }
+  const discard = !step.running && discardButton(step, step);
+  return entry(step.started, `${step.title}: ${step.text}`, stepReport(step, "Report ↗"), discard, efforts);
+}
 
 function drawEntries(visit) {
   setText($("visit-title"), `Visit of ${title(visit)}`);
   const place = visit.file ? `It is kept beside the recordings, in ${visit.file}.` : "Nothing has been done in it yet.";
   setText($("visit-file"), visit.unsaved ?? place);
   $("new-visit").disabled = Boolean(state.trial?.step);
-  if (!changed($("visit-entries"), [visit.steps, visit.notes, state.trial?.step, state.status?.recording.active])) return;
-  const isRunning = (step) => state.trial?.step && step === visit.steps.at(-1) && step.reason === "unfinished";
+  if (!changed($("visit-entries"), [visit.steps, visit.notes, visit.ratings, state.status?.recording.active])) return;
   const entries = [
-    ...visit.steps.map((step) => entry(step.started, isRunning(step) ? `${stepName(step)} is running.` : describe(step), stepReport(step, "Report ↗"))),
+    ...visit.steps.map(stepEntry),
     ...visit.notes.map(({ written, text }) => entry(written, `Note: ${text}`)),
+    ...visit.ratings.map((each) => entry(each.asked, `Rating of ${each.name}, ${each.low} to ${each.high}:`, ratingField(each))),
   ];
   $("visit-entries").replaceChildren(...entries.sort((a, b) => a.when - b.when).map(({ item }) => item));
 }
 
 $("open-visit").onclick = () => $("visit").showModal();
-$("new-visit").onclick = once(async () => {
-  const text = "This one stays on disk. The new one starts without zero, MVC or exclusions.";
-  if (await ask("Start a new visit?", text, { yes: "Start a new visit" })) command("visit/new", {}, "No new visit was started");
-});
+$("new-visit").onclick = once(() => command("visit/new", {}, "No new visit was started"));
 
 export function drawVisit() {
   const visit = state.setup?.visit;

@@ -1,12 +1,10 @@
 // The participant's page: one instruction, the feedback against its target, and one gauge.
 
-import { cue } from "../common/cues.js";
 import { $, setText } from "../common/dom.js";
 import { NONE, countdown, fixed } from "../common/format.js";
 import { connect } from "../common/link.js";
 import { liveTrial, outage, remember, state } from "../common/state.js";
 import { hear, toggleClicks } from "./discharges.js";
-import { protocolOf } from "./target.js";
 import { sound, toggleTone } from "./tone.js";
 import { drawTrack, follow } from "./track.js";
 
@@ -48,10 +46,10 @@ function draw() {
   $("replay").hidden = !state.status?.replay;
   setText($("outage-title"), trouble?.title ?? "");
   if (!trial) return;
-  const protocol = protocolOf(trial, state.setup.protocol);
-  $("clicks").hidden = state.setup.protocol.feedback !== "unit_rate";
+  const { shown = state.setup.protocol, ratings = [] } = state.setup.visit ?? {};
+  $("clicks").hidden = shown.feedback !== "unit_rate";
   document.body.classList.toggle("push", trial.phase === "push");
-  setText($("cue"), cue(trial));
+  setText($("cue"), trial.cue);
   // The time of a hold to failure is withheld: knowing it changes how long people last.
   setText(
     $("time"),
@@ -60,8 +58,10 @@ function draw() {
   setText($("verdict"), verdict(trial));
   $("verdict").classList.toggle("on", !shortfall(trial));
   setText($("note"), note(trial));
-  drawGauge(trial, protocol);
-  drawTrack(trial, protocol);
+  const asked = ratings.filter(({ open }) => open).map(({ name, low, high }) => `Rate your ${name}, from ${low} to ${high}`);
+  setText($("rating"), asked.join(" · "));
+  drawGauge(trial, shown);
+  drawTrack(trial);
 }
 
 function refresh() {
@@ -72,7 +72,7 @@ function refresh() {
 
 connect((frame) => {
   remember(frame);
-  hear(frame, state.setup?.protocol);
+  hear(frame, state.setup?.visit?.shown ?? state.setup?.protocol);
   if (frame.type !== "trial") return;
   follow(frame);
   refresh();

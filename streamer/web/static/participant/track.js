@@ -1,11 +1,10 @@
 // The feedback as a dot with a tail, in the corridor of the target, which comes in from the right.
 
-import { aim, isMaximal } from "../common/cues.js";
 import { $, colour } from "../common/dom.js";
 import { discharges } from "./discharges.js";
-import { AHEAD_S, corridors, hasTarget } from "./target.js";
 
 const BEHIND_S = 7;
+const AHEAD_S = 4;
 const FLOOR = 0.07;
 const VELOCITY_SPAN_M_S = 1;
 
@@ -38,31 +37,47 @@ function label(text, x, y, fillStyle, size) {
   Object.assign(pen, { fillStyle, font, textAlign: "right", textBaseline: "bottom" }).fillText(text, x, y);
 }
 
+// Where the target has been and where it will be, as corridors of corners: [seconds from now, level].
+function corridors(trial) {
+  if (!trial.step) return [];
+  const behind = [[]];
+  for (const { t_s, feedback_target } of tail) {
+    if (feedback_target !== null) behind.at(-1).push([t_s - trial.t_s, feedback_target]);
+    else if (behind.at(-1).length) behind.push([]);
+  }
+  const ahead = trial.corridors.map((corners) =>
+    corners.filter(([t_s]) => t_s > trial.t_s).map(([t_s, level]) => [Math.min(t_s - trial.t_s, 600), level]),
+  );
+  const [next = [], ...later] = ahead.filter((corners) => corners.length);
+  behind.at(-1).push(...next);
+  return [...behind, ...later].filter((corners) => corners.length);
+}
+
 // What is drawn of a message, and the values at the bottom and the top of the screen.
-function scale(trial, protocol) {
-  const [value, target] = [(each) => each.feedback_value, aim(protocol)];
+function scale(trial, bands) {
+  const [value, aim] = [(each) => each.feedback_value, trial.feedback_aim];
   if (trial.feedback === "cv") {
     const span = Math.max(VELOCITY_SPAN_M_S, 2 * trial.feedback_tolerance);
-    return { value, bottom: target.value - span, top: target.value + span };
+    return { value, bottom: aim - span, top: aim + span };
   }
-  if (trial.feedback === "unit_rate") return { value, bottom: 0, top: 1.5 * (target.value + trial.feedback_tolerance) };
+  if (trial.feedback === "unit_rate") return { value, bottom: 0, top: 1.5 * (aim + trial.feedback_tolerance) };
   if (trial.feedback_value !== null) {
-    const isAiming = hasTarget(trial, protocol);
-    return { value, bottom: 0, top: isAiming ? 1.35 * (target.value + trial.feedback_tolerance) : 120, isShare: true };
+    return { value, bottom: 0, top: bands.length ? 1.35 * (aim + trial.feedback_tolerance) : 120, isShare: true };
   }
   // Until the MVC is known there is no scale, and the sensor's sign may still be the wrong way round.
   const size = (each) => (each.force === null ? null : trial.zeroed * Math.abs(each.force));
   return { value: size, bottom: 0, top: 1.25 * strongest || 1 };
 }
 
-export function drawTrack(trial, protocol) {
+export function drawTrack(trial) {
   const [width, height] = [canvas.clientWidth, canvas.clientHeight].map((n) =>
     Math.round(n * devicePixelRatio),
   );
   if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
   pen.clearRect(0, 0, width, height);
 
-  const { value, bottom, top, isShare } = scale(trial, protocol);
+  const bands = corridors(trial);
+  const { value, bottom, top, isShare } = scale(trial, bands);
   const x = (seconds) => (width * (seconds + BEHIND_S)) / (BEHIND_S + AHEAD_S);
   const y = (level) => height * Math.min(0.98, Math.max(0.02, ((1 - FLOOR) * (top - level)) / (top - bottom)));
   const em = height / 14;
@@ -78,7 +93,6 @@ export function drawTrack(trial, protocol) {
   for (const time of trial.feedback === "unit_rate" ? discharges : []) {
     line([0.15, 0.85].map((down) => [x(time - trial.t_s), y(bottom) + down * FLOOR * height]), ORANGE, em / 14);
   }
-  const bands = corridors(tail, trial, protocol);
   for (const corners of bands) {
     const [upper, lower] = [1, -1].map((side) =>
       corners.map(([t, level]) => [x(t), y(level + side * trial.feedback_tolerance)]),
@@ -88,11 +102,10 @@ export function drawTrack(trial, protocol) {
     for (const edge of [upper, lower]) line(edge, BLUE, em / 9);
   }
   if (bands.length) {
-    const target = aim(protocol);
-    label(target.text, width - em / 2, y(target.value + trial.feedback_tolerance) - em / 4, BLUE, 1.4 * em);
+    const text = `${trial.feedback_aim} ${trial.feedback_unit.replace("% MVC", "%")}`;
+    label(text, width - em / 2, y(trial.feedback_aim + trial.feedback_tolerance) - em / 4, BLUE, 1.4 * em);
   }
-  const isMaximum = trial.step === "mvc" || (trial.task && isMaximal(protocol));
-  if (isMaximum && isShare && (trial.peaks.length || trial.step !== "mvc" || trial.after_fatigue)) {
+  if (trial.maximal && isShare && (trial.peaks.length || trial.step !== "mvc" || trial.after_fatigue)) {
     line(
       [
         [0, y(100)],
