@@ -1,4 +1,4 @@
-"""The pipeline of the methods that take the velocity from within one bipolar channel."""
+"""The pipeline of the methods that take the velocity from within one bipolar channel, and of a lone one."""
 
 import math
 from collections import deque
@@ -39,7 +39,8 @@ class BipolarPipeline:
 
     def __init__(self, grid: Grid, setup: RigSetup, full_scale_uv: float | None) -> None:
         settings, timing = setup.estimator, setup.timing
-        _check(grid, settings.method, settings.window_s)
+        if not grid.is_lone:
+            _check(grid, settings.method, settings.window_s)
         self._method = settings.method
         self._is_bipolar = grid.differential or settings.spatial_filter == "none" or grid.n_rows == 1
         if self._is_bipolar:
@@ -144,6 +145,8 @@ class BipolarPipeline:
             return self.electrodes.refusal or "bad_electrodes"
         if self._effort.contraction.resting:
             return "rest"
+        if self.grid.is_lone:
+            return "no_grid"
         if self._evident is None:
             return "warming_up" if len(self._verdicts) < 2 else "no_propagation"
         if (
@@ -174,7 +177,7 @@ class BipolarPipeline:
             self._verdicts.clear()
         self._level_uv = level_uv
         self._alike_steps = min(self._alike_steps + self._block_steps, self.timing.steps(LONGEST_EVIDENCE_S))
-        if self._alike_steps >= self.timing.steps(SHORTEST_EVIDENCE_S):
+        if self._alike_steps >= self.timing.steps(SHORTEST_EVIDENCE_S) and not self.grid.is_lone:
             evident, verdicts = evident_delay(self._channels(self._alike_steps), self.rate_hz), self._verdicts
             verdicts.append(evident is not None)
             lasting = sum(verdicts) >= max(2, (1 - MOST_DOUBTED) * len(verdicts))
@@ -195,7 +198,7 @@ def _check(grid: Grid, method: str, window_s: float) -> None:
 
 
 def _spacing_notice(grid: Grid, method: str) -> list[Event]:
-    if grid.ied_mm >= AMPLE_SPACING_MM:
+    if grid.ied_mm >= AMPLE_SPACING_MM or grid.is_lone:
         return []
     fastest_m_s = grid.ied_mm / SHORTEST_DELAY_S / 1000
     text = f"at {grid.ied_mm:g} mm, {method} can only measure up to {fastest_m_s:.1f} m/s; use 25 mm"

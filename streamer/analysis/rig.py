@@ -118,7 +118,7 @@ class RigAnalysis:
         self.pipelines: list[Pipeline] = []
         if self._grids:
             self._start_pipelines()
-        self._stimuli = StimulusFinder(self._info, self._stimulus_setup, self._sites)
+        self._stimuli = StimulusFinder(self._info, self._stimulus_setup, self._sites, self._force_zero)
         self._begun = False
 
     def _start_pipelines(self) -> None:
@@ -127,29 +127,28 @@ class RigAnalysis:
         setup = RigSetup(
             self._timing, self._steps.filter, self._estimator, self._quality, self._doubts, self.cues
         )
-        kind = BipolarPipeline if self._estimator.method in SINGLE_CHANNEL else GridPipeline
+        is_bipolar = self._estimator.method in SINGLE_CHANNEL or all(grid.is_lone for grid in self._grids)
+        kind = BipolarPipeline if is_bipolar else GridPipeline
         self.pipelines = [
             kind(grid, setup.for_grid(grid), _full_scale_uv(grid, self._info)) for grid in self._grids
         ]
         self._placed = list(zip(self._places, self.pipelines, strict=True))
 
+    def _force_zero(self, t_s: float) -> float | None:
+        step = self.cues.steps.latest(t_s)
+        return step.force_zero if step else None
+
     def _sites(self) -> list[Site]:
         """Where M-waves are measured."""
-        alone = np.ones((1, 1), bool)
         return [
             Site(
-                each.grid.name,
-                each.grid.channels - 1,
-                each.electrodes.good,
                 each.grid,
+                each.electrodes.good,
                 each.turned_deg,
                 each.electrodes.refusal,
                 each.electrodes.gains,
             )
             for each in self.pipelines
-        ] or [
-            Site(self._info.channels[n - 1].label, np.array([[n - 1]]), alone)
-            for n in self._stimulus_setup.bipolar
         ]
 
     def _feed_samples(self, block: Block) -> list[Message]:

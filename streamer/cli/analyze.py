@@ -33,7 +33,7 @@ def run(args: argparse.Namespace) -> int:
     if args.plot and not args.compare:
         raise InputError("--plot goes with --compare")
     analysis = open_input(args)
-    if (args.compare or args.surrogates) and not analysis.grids:
+    if (args.compare or args.surrogates) and not analysis.mapped_grids():
         raise InputError(
             f"{analysis.path.name} has no grid, so no delay to compare or test; give one with --grid"
         )

@@ -159,7 +159,7 @@ def _analyse(analysis: FileAnalysis) -> Iterator[Message]:
 def _grids(analysis: FileAnalysis) -> Sequence[Grid]:
     """The raw signal is worth exporting even if nobody says where its electrodes were."""
     try:
-        return analysis.grids
+        return analysis.mapped_grids()
     except InputError as error:
         if analysis.config.grids:
             raise

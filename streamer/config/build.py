@@ -1,7 +1,6 @@
 """All that is computed from the samples, put together in one place so that `run` and `analyze` agree."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from devices.errors import InputError
@@ -10,7 +9,7 @@ from streamer.analysis.grids.grid import Grid
 from streamer.analysis.grids.notices import grid_notices, unused_channels
 from streamer.analysis.grids.resolve import emg_channels
 from streamer.analysis.rig import RigAnalysis
-from streamer.analysis.signal.timing import RATES_HZ, plan_timing
+from streamer.analysis.signal.timing import plan_timing
 from streamer.analysis.stimuli.finder import StimulusSetup
 from streamer.analysis.stimuli.force import ForceChannel
 from streamer.config import Config
@@ -22,9 +21,6 @@ from streamer.trials.force import ForceMeter
 if TYPE_CHECKING:  # They need SciPy, so they are imported only where they are asked for.
     from streamer.analysis.crosstalk.live import CrosstalkStage
     from streamer.analysis.units.stage import UnitStage
-
-MOST_BIPOLAR = 32
-"""More EMG channels than this are a grid whose map was not given."""
 
 
 class _ConfiguredAnalysis(RigAnalysis):
@@ -47,7 +43,7 @@ class _ConfiguredAnalysis(RigAnalysis):
         return [*(self.units.finish() if self.units else []), *super().finish()]
 
 
-def _stimulus_setup(config: Config, info: StreamInfo, grids: Sequence[Grid]) -> StimulusSetup:
+def stimulus_setup(config: Config, info: StreamInfo, grids: Sequence[Grid]) -> StimulusSetup:
     meter = ForceMeter(info, config.force)
     force = ForceChannel(meter.channel, meter.unit, meter.scale, meter.zero) if meter.channel else None
     setup = StimulusSetup(config.triggers, config.stimuli, force)
@@ -55,14 +51,12 @@ def _stimulus_setup(config: Config, info: StreamInfo, grids: Sequence[Grid]) -> 
     for grid in grids:
         if shared := set(triggers) & set(grid.channels.flat) - set(grid.exclude):
             raise InputError(f"channel {min(shared)} is named as a trigger, but is in grid {grid.name}")
-    loose = tuple(n for n in emg_channels(info) if n != meter.channel and n not in triggers)
-    has_waves = not (grids or config.crosstalk) and len(loose) <= MOST_BIPOLAR and info.rate_hz >= RATES_HZ[0]
-    return replace(setup, bipolar=loose) if has_waves else setup
+    return setup
 
 
 def rig_analysis(config: Config, info: StreamInfo, grids: Sequence[Grid]) -> RigAnalysis:
     force_channel = find_force_channel(info, config.force)
-    stimuli = _stimulus_setup(config, info, grids)
+    stimuli = stimulus_setup(config, info, grids)
     analysis = _ConfiguredAnalysis(
         info, grids, config.estimator, config.filters, config.quality, force_channel, stimuli
     )
@@ -74,6 +68,10 @@ def rig_analysis(config: Config, info: StreamInfo, grids: Sequence[Grid]) -> Rig
     if grids and not config.crosstalk:
         others = [force_channel, *stimuli.trigger_channels(info)]
         analysis.notices = [*analysis.notices, *unused_channels(grids, info, others)]
+    if not config.crosstalk and all(grid.is_lone for grid in grids) and emg_channels(info):
+        given = "Each channel is analysed by itself" if grids else "Only the force is analysed"
+        text = f"{given}, and there is no velocity. If the electrodes lie in a grid, give it with --grid."
+        analysis.notices = [*analysis.notices, text]
     if config.stimuli.trigger and not stimuli.stimulator_channel(info):
         text = f"No channel is called {config.stimuli.trigger!r}, so markers with that text are the stimuli."
         analysis.notices = [*analysis.notices, text]
@@ -85,5 +83,7 @@ def rig_analysis(config: Config, info: StreamInfo, grids: Sequence[Grid]) -> Rig
     if config.units:
         from streamer.analysis.units.stage import UnitStage
 
-        analysis.units = UnitStage(info, grids, config.units, config.estimator, config.filters)
+        analysis.units = UnitStage(
+            info, [grid for grid in grids if not grid.is_lone], config.units, config.estimator, config.filters
+        )
     return analysis

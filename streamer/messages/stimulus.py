@@ -4,6 +4,16 @@ from pydantic import Field
 
 from streamer.messages.base import Record
 
+NO_WAVE = {
+    "no_wave": "no M-wave stands out",
+    "overlapped": "the M-waves overlap",
+    "clipped": "the M-wave is clipped",
+    "gap": "samples were lost",
+    "no_propagation": "the wave does not travel",
+    "bad_electrodes": "too few good electrodes",
+}
+"""The words of `wave_reason`. It may also be the `reason` for which the grid has no velocity at all."""
+
 
 class Wave(Record):
     """What a stimulus evoked under one grid, or in one bipolar channel. A grid gives its channels' median."""
@@ -19,6 +29,8 @@ class Wave(Record):
     cv_m_s: float | None = None
     wave_reason: str | None = None
     """Why the M-wave has no amplitude or no velocity. Later versions may add reasons."""
+    wave_remark: str | None = None
+    """The same in words."""
     reflex_uv: float | None = None
     """Peak to peak, of a wave that begins too late to be an M-wave."""
     reflex_latency_ms: float | None = None
@@ -50,6 +62,8 @@ class Stimulus(Wave):
     force_unit: str | None = None
     superimposed: bool | None = None
     """Whether it came during an effort."""
+    central_activation_pct: float | None = None
+    """Of a superimposed twitch: the force before it, as a share of the force with it."""
     twitch_curve: list[float] = Field(default_factory=list)
     """The force less `force_before`, from `twitch_from_ms` on, in steps of `twitch_step_ms`."""
     twitch_from_ms: float | None = None

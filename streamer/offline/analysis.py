@@ -12,6 +12,7 @@ from devices.files import FileSettings, SignalFile, open_signal
 from devices.files.xdf import Recording, is_recording
 from devices.stream import Block, Gap, Item, Notice
 from streamer.analysis.grids.grid import Grid
+from streamer.analysis.grids.lone import lone_channels
 from streamer.config import Config
 from streamer.config.force_input import force_in_words
 from streamer.messages import Event, Message, Status
@@ -43,11 +44,27 @@ class FileAnalysis:
 
     @cached_property
     def unreviewed_grids(self) -> tuple[Grid, ...]:
-        return self.config.grids_for(self.signal.info, self.signal.items())
+        """A file that has none still gives what needs none, if it has bipolar channels or a force."""
+        config, info = self.config, self.signal.info
+        if not (config.grids or info.grids or config.crosstalk or config.units):
+            from streamer.config.build import stimulus_setup
+
+            setup = stimulus_setup(config, info, ())
+            lone = lone_channels(
+                info, [setup.force.number if setup.force else None, *setup.trigger_channels(info)]
+            )
+            if lone or setup.force:
+                return lone
+        return config.grids_for(info, self.signal.items())
 
     @property
     def grids(self) -> tuple[Grid, ...]:
         return self.choices.applied_to(self.unreviewed_grids)
+
+    def mapped_grids(self) -> tuple[Grid, ...]:
+        """For what needs the places of the electrodes. Raises InputError if they are not known."""
+        grids = tuple(grid for grid in self.grids if not grid.is_lone)
+        return grids or self.config.grids_for(self.signal.info)
 
     @cached_property
     def recording(self) -> Recording | None:

@@ -6,6 +6,7 @@ import numpy as np
 
 from devices.simulator import Simulator, SimulatorSettings
 from devices.stream import Block, Channel, StreamInfo
+from streamer.analysis.grids.lone import lone_channels
 from streamer.config import Config
 from streamer.config.build import rig_analysis
 from streamer.messages import Event
@@ -32,7 +33,7 @@ def stimulated(**settings):
 def messages(info, items, **tables):
     """`items` is a list, or the samples of one block. A source that names no grid is analysed without."""
     config = Config.model_validate(tables)
-    analysis = rig_analysis(config, info, config.grids_for(info) if info.grids else ())
+    analysis = rig_analysis(config, info, config.grids_for(info) if info.grids else lone_channels(info, ()))
     items = items if isinstance(items, list) else [Block(items, 0)]
     return [message for item in items for message in analysis.feed(item)] + analysis.finish()
 

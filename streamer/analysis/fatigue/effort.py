@@ -91,6 +91,8 @@ class Effort:
     def close_block(self, t_s: float, level_uv: float, mnf_hz: float | None, travelling: bool) -> None:
         # Where a hop is longer than a block, the newest estimate stands for the blocks between.
         velocities = self._velocities or ([self._latest_m_s] if self._latest_m_s else [])
+        if self._grid.is_lone:  # It never has a velocity, so that must not decide which part is fitted.
+            velocities = [1.0]
         force = sum(self._forces) / len(self._forces)
         self._forces, self._velocities = [], []
         contraction, was_active = self.contraction, self.contraction.active
@@ -168,7 +170,7 @@ class Effort:
         if zero is None and len(self._rest) > 1:
             zero = median(np.array(self._rest))
         summary = summarise(self._courses, replace(part, force_zero=zero), self._pull(part, zero))
-        if summary.velocity or part.fitted == whole:
+        if summary.velocity or part.fitted == whole or (self._grid.is_lone and summary.trends):
             return summary
         span = replace(span, force_zero=zero, no_slope=None if cue else summary.no_slope)
         return summarise(self._courses, span, self._pull(span, zero))
@@ -228,6 +230,8 @@ class Effort:
                 **series,
                 **(fatigue.model_dump() if fatigue else {}),
             }
+            if self._grid.is_lone and summary.trends:
+                data |= {"start_s": span.fitted[0], "duration_s": span.fitted_s, "span_rule": span.rule}
             text = f"contraction ended after {self._end_s - self._onset_s:.1f} s"
             events.append(self._event(t_s, "contraction_end", text, **data))
         if self._cue is None:

@@ -38,6 +38,11 @@ class Grid:
         return len(self.columns)
 
     @property
+    def is_lone(self) -> bool:
+        """Whether it is just a bipolar channel of unknown spacing, which has no velocity."""
+        return self.ied_mm == 0
+
+    @property
     def snakes(self) -> bool:
         """Whether the channels count upwards in some columns and downwards in others."""
         return len({bool(np.median(np.diff(column)) > 0) for column in self.columns if len(column) > 1}) > 1

@@ -6,7 +6,7 @@ from streamer.analysis.stimuli.force import RecentForce
 from streamer.analysis.stimuli.trains import Train
 from streamer.analysis.stimuli.twitch import BEFORE_S, LASTS_S, Twitch, activation
 from streamer.messages import Event
-from streamer.messages.stimulus import Stimulus, Wave
+from streamer.messages.stimulus import NO_WAVE, Stimulus, Wave
 
 PAIRED_S = 15.0
 """The resting twitch follows within seconds. Later, its potentiation has worn off."""
@@ -19,8 +19,9 @@ class Measured(NamedTuple):
 
 
 class StimulusEvents:
-    def __init__(self, rate_hz: float, force: RecentForce | None) -> None:
-        self._rate_hz, self._force = rate_hz, force
+    def __init__(self, rate_hz: float, force: RecentForce | None, of_lone_channels: bool) -> None:
+        """Lone channels lie on many muscles, most of which a stimulus does not concern."""
+        self._rate_hz, self._force, self._of_lone_channels = rate_hz, force, of_lone_channels
         self._superimposed: list[Measured] = []
         """Those of late, whether or not they are known to be stimuli."""
         self.given: list[tuple[int, int]] = []
@@ -28,7 +29,11 @@ class StimulusEvents:
 
     def measure(self, train: Train, end: int) -> Measured:
         rate_hz, has_pulses = self._rate_hz, train.found_by != "force"
-        waves = _in_order(train.waves)
+        waves = _answering(train.waves) if self._of_lone_channels else train.waves
+        for wave in waves:
+            wave.wave_remark = wave.wave_reason and NO_WAVE.get(
+                wave.wave_reason, "the grid allows no velocity"
+            )
         stimulus = Stimulus(
             **(waves[0].model_dump() if waves else {}),
             onset_s=train.first / rate_hz,
@@ -52,6 +57,8 @@ class StimulusEvents:
             if twitch.size is not None:
                 stimulus.twitch = twitch.size * scale
                 stimulus.time_to_peak_ms = 1000 * twitch.peak_s if twitch.size > 5 * twitch.noise else None
+                if twitch.in_effort and (under := stimulus.force_before):
+                    stimulus.central_activation_pct = 100 * under / (under + stimulus.twitch)
         return Measured(train, twitch, stimulus)
 
     def suspect(self, measured: Measured) -> None:
@@ -108,14 +115,18 @@ def _sureness(train: Train) -> tuple[bool, bool, float]:
     return train.confirmed, not by_itself, train.evidence if by_itself else train.first
 
 
-def _in_order(waves: list[Wave]) -> list[Wave]:
-    """Those that answered, or else the first. An M-wave comes before a reflex, and the order is kept."""
-    answered = [wave for wave in waves if wave.wave_reason != "no_wave" or wave.reflex_latency_ms]
-    return sorted(answered, key=lambda wave: wave.wave_reason in ("no_wave", "bad_electrodes")) or waves[:1]
+def _answering(waves: list[Wave]) -> list[Wave]:
+    """The channels with an M-wave or a reflex, the largest first."""
+    own = [
+        wave
+        for wave in waves
+        if wave.latency_ms or wave.reflex_latency_ms or wave.wave_reason == "overlapped"
+    ]
+    return sorted(own, key=lambda wave: -max(wave.peak_to_peak_uv or 0, wave.reflex_uv or 0)) or waves[:1]
 
 
 def _event(stimulus: Stimulus, t_s: float) -> Event:
-    kind = {None: "Twitch", 1: "Stimulus", 2: "Doublet"}.get(stimulus.pulses, f"Train of {stimulus.pulses}")
+    kind = {None: "Stimulus", 1: "Stimulus", 2: "Doublet"}.get(stimulus.pulses, f"Train of {stimulus.pulses}")
     parts = [
         text.format(value)
         for text, value in (

@@ -53,8 +53,6 @@ class StimulusSetup:
     triggers: TriggerSettings = field(default_factory=TriggerSettings)
     stimuli: StimulusSettings = field(default_factory=StimulusSettings)
     force: ForceChannel | None = None
-    bipolar: tuple[int, ...] = ()
-    """The EMG channels of a source that has no grid."""
 
     def stimulator_channel(self, info: StreamInfo) -> int | None:
         """None also where the stimulator's trigger is named, but is a marker."""
@@ -73,7 +71,14 @@ class StimulusSetup:
 class StimulusFinder:
     """`take` each block, and then call `step` wherever a step ends in it."""
 
-    def __init__(self, info: StreamInfo, setup: StimulusSetup, sites: Callable[[], Sequence[Site]]) -> None:
+    def __init__(
+        self,
+        info: StreamInfo,
+        setup: StimulusSetup,
+        sites: Callable[[], Sequence[Site]],
+        force_zero: Callable[[float], float | None],
+    ) -> None:
+        """`force_zero` is the reading at rest as the trial knew it at a time."""
         self._rate_hz, self._enabled = info.rate_hz, setup.stimuli.enabled
         self._stream, self._kept = Recent(), round(KEPT_S * info.rate_hz)
         lines = {n: TriggerLine(info, n, setup.triggers) for n in setup.trigger_channels(info)}
@@ -88,14 +93,17 @@ class StimulusFinder:
         """Of each trigger channel."""
         self._markers: list[Edge] = []
 
-        places = [site.columns.ravel() for site in sites()]
+        places = [site.columns for site in sites()]
         self._columns = np.concatenate(places) if places else np.empty(0, np.intp)
         starts = np.cumsum([0, *map(len, places)])
         groups = [start + np.flatnonzero(each >= 0) for start, each in zip(starts, places, strict=False)]
         self._artefacts = Artefacts(info.rate_hz, len(self._columns), groups) if groups else None
         self._responses = Responses(self._stream, info.rate_hz, sites, setup.stimuli.latest_onset_ms)
-        self._force = RecentForce(setup.force, info.rate_hz, self._stream) if setup.force else None
-        self._events = StimulusEvents(info.rate_hz, self._force)
+        self._force = (
+            RecentForce(setup.force, info.rate_hz, self._stream, force_zero) if setup.force else None
+        )
+        self._are_lone = all(site.grid.is_lone for site in sites())
+        self._events = StimulusEvents(info.rate_hz, self._force, self._are_lone)
 
         self._open: dict[str, Train] = {}
         """By the names of their triggers. A train with both a trigger and an artefact is there twice."""
@@ -123,13 +131,13 @@ class StimulusFinder:
             self._artefacts.interrupt()
 
     def step(self, start: int, end: int, raw: Floats | None = None) -> list[Message]:
-        """`raw` is samples x the places of all sites, if the caller has them."""
+        """`raw` is samples x the places of all grids, if there are any."""
         messages: list[Message] = []
         if self._edges or self._markers:
             messages += self._take_edges(end)
         if not self._enabled:
             return messages
-        if self._artefacts:
+        if self._artefacts and raw is not None:
             self._take_artefacts(self._artefacts, start, end, raw)
         if self._open:
             messages += self._follow_trains(end)
@@ -176,9 +184,7 @@ class StimulusFinder:
         train.confirmed |= self._is_believed(edge.name)
         self._add_pulse(train, edge.at + train.trigger_delay)
 
-    def _take_artefacts(self, artefacts: Artefacts, start: int, end: int, raw: Floats | None) -> None:
-        if raw is None:
-            raw = np.nan_to_num(np.ascontiguousarray(self._stream.columns(start, end, self._columns).T))
+    def _take_artefacts(self, artefacts: Artefacts, start: int, end: int, raw: Floats) -> None:
         stands_out, train = artefacts.stands_out(raw), self._open.get(_ARTEFACT)
         if not (stands_out or train):
             return
@@ -244,6 +250,7 @@ class StimulusFinder:
     def _is_likely(self, train: Train) -> bool:
         """Whether its artefact is reason enough to leave it out of the voluntary analysis."""
         is_plain = train.spike is not None and (train.spike.is_plain or train.trigger is not None)
+        is_plain = is_plain and not self._are_lone  # In one channel, a brisk burst may begin just so.
         return self._is_like_the_last(train) or (is_plain and self._unanswered < MOST_UNANSWERED)
 
     def _is_like_the_last(self, train: Train) -> bool:

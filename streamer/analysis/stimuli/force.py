@@ -1,5 +1,6 @@
 """The recent force of a rig: its level at rest, its twitches, and the peak of the effort under one."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -34,7 +35,14 @@ class ForceChannel(NamedTuple):
 
 
 class RecentForce:
-    def __init__(self, channel: ForceChannel, rate_hz: float, stream: Recent) -> None:
+    def __init__(
+        self,
+        channel: ForceChannel,
+        rate_hz: float,
+        stream: Recent,
+        known_zero: Callable[[float], float | None],
+    ) -> None:
+        self._known_zero = known_zero
         self.channel, self._rate_hz, self._stream = channel, rate_hz, stream
         self.zero = channel.zero
         """Unless it is known, it is the first level of the stream."""
@@ -61,6 +69,8 @@ class RecentForce:
         self._catch_up(end, first - round(rate_hz))
         start = first - max(2, round(BEFORE_S * rate_hz))
         readings = self._past.column(start, min(end, last + round(LATEST_RESTING_PEAK_S * rate_hz)), 0)
+        if (known := self._known_zero(first / rate_hz)) is not None:
+            self.zero, self._first_range = known, 0.0
         zero = float(readings[0]) if self.zero is None else self.zero
         return measure_twitch(readings, rate_hz, last - first, zero, self.strongest(first, zero)), readings
 

@@ -15,6 +15,13 @@ REST_S = (0.6, 0.2)
 """From and to so long before the onset, the force shows its level at rest."""
 PRE_TENSION, COUNTERMOVEMENT = 0.05, 0.025
 """Shares of the peak by which that level may lie above zero, and by which the force may dip below it."""
+NO_RFD = {
+    "pre_tension": "the force was raised before the effort",
+    "countermovement": "it began with a countermovement",
+    "no_rest": "there was no rest before it",
+    "too_short": "the effort was too short",
+    "gap": "samples were lost",
+}
 
 
 class ForceRise(NamedTuple):
@@ -26,6 +33,7 @@ class ForceRise(NamedTuple):
     rfd_200: float | None = None
     rfd_peak: float | None = None
     reason: str | None = None
+    """A word of `NO_RFD`."""
 
 
 def force_rise(force: Floats, rate_hz: float, start_s: float = 0.0, zero: float | None = None) -> ForceRise:

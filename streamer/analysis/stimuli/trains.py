@@ -71,7 +71,7 @@ class Train:
 
 
 class Responses:
-    """What the EMG shows after pulses. `sites` gives the grids or channels as they are known just now."""
+    """What the EMG shows after pulses. `sites` gives the grids as they are known just now."""
 
     def __init__(
         self, stream: Recent, rate_hz: float, sites: Callable[[], Sequence[Site]], latest_onset_ms: float
@@ -139,10 +139,10 @@ class Responses:
         return [highest_uv(site, self._raw(site, start, stop)) for site in self._sites()]
 
     def _raw(self, site: Site, start: int, stop: int) -> Floats:
-        return self._stream.columns(start, stop, site.columns.ravel())
+        return self._stream.columns(start, stop, site.columns)
 
 
 def _overlapped(wave: Wave) -> Wave:
     """The waves of quick pulses add up. The sum travels as each does, but has no size or onset of its own."""
-    reason = wave.wave_reason or "overlapped"
+    reason = "overlapped" if wave.peak_to_peak_uv else wave.wave_reason
     return Wave(**wave.model_dump(include={"grid", "cv_m_s", "wave_uv", "wave_step_ms"}), wave_reason=reason)

@@ -16,7 +16,8 @@ BLANK_S, WINDOW_S, BACKGROUND_S = 0.003, 0.06, 0.1
 """After a pulse, the artefact lasts about this long and the waves this long. The background precedes it."""
 TAILS_S = 0.0005 * 2 ** np.arange(0, 6.5, 0.5)
 """The time constants that the artefact's tail may have."""
-LEAST_WAVE_UV = 20.0
+LEAST_WAVE_UV = 50.0
+"""What an artefact leaves behind may be as large as this."""
 STANDS_OUT, STANDS_OUT_ALONE = 1.5, 2.0
 """A wave is this many times the highest of the background. In a single channel, chance reaches higher."""
 LULL, LULL_S = 0.1, 0.003
@@ -34,13 +35,10 @@ DRAWN_HZ = 2000
 
 
 class Site(NamedTuple):
-    """A grid as the voluntary analysis knows it at present, or one bipolar channel."""
+    """A grid as the voluntary analysis knows it at present."""
 
-    name: str
-    columns: NDArray[np.intp]
-    """Of the source, from 0, as the grid's columns x rows."""
+    grid: Grid
     good: NDArray[np.bool_]
-    grid: Grid | None = None
     angle_deg: float = 0.0
     refusal: str | None = None
     """Why the grid allows no velocity."""
@@ -48,8 +46,13 @@ class Site(NamedTuple):
     """The factors that level the electrodes."""
 
     @property
+    def columns(self) -> NDArray[np.intp]:
+        """The source's column of each place, or -1."""
+        return self.grid.channels.ravel() - 1
+
+    @property
     def is_monopolar(self) -> bool:
-        return self.grid is not None and not self.grid.differential and self.grid.n_rows > 1
+        return not self.grid.differential and self.grid.n_rows > 1
 
     def leads(self, raw: Floats, good: NDArray[np.bool_] | None = None) -> Floats:
         """The single differentials, from the samples of all places."""
@@ -102,7 +105,7 @@ class Window(NamedTuple):
 
 def measure_wave(site: Site, window: Window, latest_onset_ms: float) -> tuple[Wave, float]:
     """Also returns the peak of whatever wave stands out, or 0."""
-    wave, rate_hz = Wave(grid=site.name), window.rate_hz
+    wave, rate_hz = Wave(grid=site.grid.name), window.rate_hz
     clipped = _clipped(window).reshape(site.good.shape) & site.good
     good = site.good & ~clipped
     is_clipped = bool(4 * clipped.sum() > site.good.sum())
@@ -151,7 +154,7 @@ def _clipped(window: Window) -> NDArray[np.bool_]:
     at_limit = (signals == signals.max(axis=1, keepdims=True)) | (
         signals == signals.min(axis=1, keepdims=True)
     )
-    at_limit &= away > 25 * LEAST_WAVE_UV  # A small wave may be flat for want of bits.
+    at_limit &= away > 10 * LEAST_WAVE_UV  # A small wave may be flat for want of bits.
     return np.asarray(np.any(sliding_window_view(at_limit, length, axis=1).all(axis=2), axis=1))
 
 
@@ -202,7 +205,7 @@ def _velocity(site: Site, good: NDArray[np.bool_], window: Window, span: slice) 
     """From the delay between double differentials. What does not travel has none, and is left out."""
     grid = site.grid
     stencil = STENCILS["double" if site.is_monopolar else "single"]
-    if grid is None or grid.n_rows <= len(stencil):
+    if grid.n_rows <= len(stencil):
         return None
     if site.refusal:
         return site.refusal

@@ -67,7 +67,7 @@ class GridResults:
             whole,
             fitted=(data["start_s"], data["start_s"] + data["duration_s"]) if "start_s" in data else whole,
             rule=data.get("span_rule", "whole"),
-            no_slope=data.get("fatigue_reason"),
+            no_slope=None if "start_s" in data else data.get("fatigue_reason"),
             parent=data.get("step_id"),
             label=data.get("label"),
             effort=data.get("effort"),

@@ -1,5 +1,7 @@
 """Pulses on trigger channels become markers."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -62,7 +64,8 @@ def amplifier(layout, **lines):
     samples = np.zeros((4096, len(layout.columns)), np.float32)
     for number, channel in enumerate(layout.info.channels):
         samples[:, number] = next((line for end, line in lines.items() if channel.label.endswith(end)), 0)
-    return markers(layout.info, samples)
+    others = (replace(c, role="other") if c.role == "emg" else c for c in layout.info.channels)
+    return markers(replace(layout.info, channels=tuple(others)), samples)
 
 
 def test_the_trigger_inputs_of_the_amplifiers():
