@@ -42,11 +42,20 @@ def scales_for(reach: float, rate_hz: float) -> tuple[int, ...]:
     return tuple(scales)
 
 
-def _interpolator(lags: Lags, at: Array) -> Array:
-    """Weights on a row's cross-correlation that give its values at the fractional lags `at`."""
-    apart = at[..., None] - np.arange(-lags.cross, lags.cross + 1)
-    taper = np.cos(np.pi / 2 * np.minimum(np.abs(apart) / SINC_REACH, 1)) ** 3
-    return np.asarray(np.sinc(apart) * taper)
+def _spread(kernels: Array, first: float, lags: Lags) -> Array:
+    """Weights at the lags `first`, `first` + 1, ... as weights on the cross-correlation's whole lags.
+
+    All lie equally far from a whole lag, so one short interpolator serves, however wide the spacing is.
+    """
+    whole = math.floor(first)
+    apart = np.arange(-SINC_REACH, SINC_REACH + 1) - (first - whole)
+    taps = np.sinc(apart) * np.cos(np.pi / 2 * np.minimum(np.abs(apart) / SINC_REACH, 1)) ** 3
+    spread = np.stack([np.convolve(kernel, taps) for kernel in kernels.T], axis=1)
+    places = lags.cross + whole - SINC_REACH + np.arange(len(spread))
+    inside = (places >= 0) & (places < lags.n_cross)
+    weights = np.zeros((lags.n_cross, kernels.shape[1]))
+    weights[places[inside]] = spread[inside]
+    return weights
 
 
 def _weights(scale: int, lags: Lags, warps: Array, widths: Array | None = None) -> Array:
@@ -59,7 +68,7 @@ def _weights(scale: int, lags: Lags, warps: Array, widths: Array | None = None) 
         pull = -2 * delay_per_c * np.correlate(even, odd, "full")
         bend = np.correlate(odd, odd, "full")
         kernels = np.stack([pull, 2 * bend, 4 * bend, k == 0], axis=1)
-        table[: lags.n_cross] = _interpolator(lags, warp + k).T @ kernels
+        table[: lags.n_cross] = _spread(kernels, warp + k[0], lags)
         for start in lags.energies:
             table[start : start + 2 * scale + 1, 1] = np.where(k == 0, bend, 2 * bend)[2 * scale :]
     return weights
