@@ -1,6 +1,7 @@
 """A client for the web server under test, on loopback."""
 
 import json
+import re
 from contextlib import closing, contextmanager
 from http.client import HTTPConnection
 from urllib.parse import urlsplit
@@ -60,3 +61,10 @@ def bare_site(**settings):
 
 def number(locator):
     return float(locator.inner_text().replace("\N{MINUS SIGN}", "-"))
+
+
+JARGON = re.compile(
+    r"(?<![\w-])--[a-z]|`\w+`|\[\[?[a-z]+\]|\b[a-z]+_(hz|mm|s|pct|deg|channels?|filter|stream|id)\b"
+    r"|\b[a-z_]+ = |\b(force|source|trial|units|recording)\.[a-z]{4}|Input should|Value error"
+)
+"""A flag, a key, a table or a validator's phrase."""
