@@ -26,6 +26,8 @@ def run(args: argparse.Namespace) -> int:
         _print_protocol(Config.model_validate({"trial": read_protocol(path)}))
         return 0
     source = tables.get("source")
+    if path.is_file() and not path.stat().st_size:
+        raise InputError(f"{path} is empty, so it would run the simulator; `streamer setup` fills it")
     if isinstance(source, dict) and not {"kind", "path"} & set(source):
         config_for_file(Path("any.npy"), path, {})
         print(f"{path} is valid for use with a data file, as in: streamer analyze FILE --config {path}")

@@ -12,6 +12,7 @@ from devices.inputs import NumberOrName, channel_number
 from devices.labels import with_safe_names
 from devices.stream import Block, StreamInfo
 from streamer.config.force_input import check_force_input
+from streamer.web.wording import for_page
 
 SHOWN_S = 0.25
 TRACE_POINTS = 128
@@ -54,7 +55,7 @@ def describe(info: StreamInfo) -> dict[str, object]:
     return {
         "name": info.name,
         "rate_hz": info.rate_hz,
-        "provenance": info.provenance,
+        "provenance": [for_page(sentence) for sentence in info.provenance],
         "labels": [channel.label for channel in info.channels],
         "connectors": [
             {"name": name, "channels": numbers, "reference": reference_to(info, numbers[0])}

@@ -39,6 +39,10 @@ class InputMonitor:
             raise InputError("No samples are arriving. Connect the amplifier first.")
         return self.info
 
+    def last_info(self) -> StreamInfo:
+        """The inputs are the same while the amplifier is away."""
+        return self.info or self.streaming_info()
+
     def newest(self, seconds: float) -> list[Block]:
         with self._arrival:
             if not (self.info and self._blocks):

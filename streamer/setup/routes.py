@@ -10,11 +10,11 @@ from pydantic import AfterValidator, Field, StrictBool, ValidationError
 from devices.errors import InputError
 from devices.inputs import NumberOrName
 from devices.settings import Settings
-from streamer.config.explain import explain
-from streamer.setup.document import FileInTheWay
+from streamer.setup.document import NotAgreed
 from streamer.setup.session import SetupSession
 from streamer.web.control import Line
 from streamer.web.site import static_routes
+from streamer.web.wording import refusal
 
 S = TypeVar("S", bound=Settings)
 MOST_GRIDS = 32
@@ -79,14 +79,14 @@ def setup_routes(session: SetupSession) -> list[web.RouteDef]:
             try:
                 body = model.model_validate_json(await request.read() or b"{}")
             except ValidationError as error:
-                return _error(explain(error, model, {}), 400)
+                return _error(refusal(error), 400)
             try:
                 async with turn:
                     return web.json_response(await asyncio.to_thread(action, **dict(body)) or {})
-            except FileInTheWay as error:
-                return _error(str(error), 409, exists=True)
+            except NotAgreed as error:
+                return _error(str(error), 409, exists=error.exists, notes=error.notes)
             except InputError as error:
-                return _error(str(error), 409)
+                return _error(refusal(error), 409)
 
         return web.post(f"/api/{path}", handle)
 
@@ -97,7 +97,7 @@ def setup_routes(session: SetupSession) -> list[web.RouteDef]:
         try:
             query = _LiveQuery.model_validate(dict(request.query))
         except ValidationError as error:
-            return _error(explain(error, _LiveQuery, {}), 400)
+            return _error(refusal(error), 400)
         return web.json_response(await asyncio.to_thread(session.live, **dict(query)))
 
     return [

@@ -1,29 +1,37 @@
 """What the setup page can ask for. The page keeps the user's choices, and this keeps the connection."""
 
 import re
+import secrets
 import tempfile
 import tomllib
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from devices.errors import InputError
 from devices.inputs import channel_number
 from devices.lsl.added_force import AddedForce
 from devices.lsl.streams import search
 from devices.stream import Block, StreamInfo
+from streamer.analysis.grids.contradictions import doubts
+from streamer.analysis.grids.grid import Grid
 from streamer.analysis.grids.models import models
 from streamer.config import Config, validate
 from streamer.setup import inputs
-from streamer.setup.document import EDITED, ConfigDocument, RigChoices, Tables, write_config
+from streamer.setup.document import EDITED, ConfigDocument, NotAgreed, RigChoices, write_config
+from streamer.setup.editing import Tables
 from streamer.setup.grids import CONTRACTION_S, propose_grids, try_grids
 from streamer.setup.monitor import InputMonitor
-from streamer.setup.sources import NOT_LIVE, source_forms
-from streamer.setup.weight import READING_S, LoadReading, force_scale, read_load
+from streamer.setup.sources import NOT_LIVE, labels_of, numbering_of, sensor_of, source_forms
+from streamer.setup.weight import READING_S, LoadReading, check_calibration, force_scale, read_load
+from streamer.trials import find_force_channel
+from streamer.web.wording import for_page, refusal
 
 SEARCH_S = 2.0
 MOST_STREAMS = 50
+WIDEST_USUAL_MM = 25
+"""Five electrodes that are further apart do not fit between an innervation zone and a tendon."""
 
 
 class _OpenSource(NamedTuple):
@@ -43,6 +51,7 @@ class SetupSession:
     def __init__(self, path: Path, start: Callable[[Path, Path | None], str]) -> None:
         self._document = ConfigDocument(path)
         self._start = start
+        self._id = secrets.token_hex(8)
         self._connection: _OpenSource | None = None
         self._connections = 0
         self._contraction: list[Block] = []
@@ -53,7 +62,10 @@ class SetupSession:
         """What the page starts from. The file's source is only filled in: nothing is dialled."""
         document, connection = self._document, self._connection
         others = validate(document.kept, document.path)
+        stored = self._stored_choices()
+        source = stored["source"]
         return {
+            "session": self._id,
             "forms": source_forms(),
             "models": [
                 {"code": m.code, "rows": len(m.columns[0]), "columns": len(m.columns), "ied_mm": m.ied_mm}
@@ -64,7 +76,9 @@ class SetupSession:
             "rig": others.rig,
             "directory": document.tables.get("recording", {}).get("directory", "recordings"),
             "contraction_s": CONTRACTION_S,
-            **self._stored_choices(),
+            **stored,
+            "sensor": sensor_of(source or {}, stored["force"].get("lsl")) if source else None,
+            "numbering": source and {"key": numbering_of(source), "labels": labels_of(source)},
             **({"source": connection.source, "force_stream": connection.force_stream} if connection else {}),
         }
 
@@ -76,7 +90,8 @@ class SetupSession:
                 validate({key: table}, self._document.path)
                 sound[key] = table
             except InputError as error:
-                problems.append(f"{error}. Choose that part anew.")
+                part = "amplifier" if key == "source" else key
+                problems.append(f"The file's {part} cannot be used. {refusal(error)} Choose that part anew.")
         # A SyncStation's unit may follow from how its force is given, which the page is about to change.
         with suppress(InputError):
             source = validate({**self._document.kept, **sound}, self._document.path).source
@@ -90,10 +105,21 @@ class SetupSession:
             return {"state": "idle"}
         monitor = connection.monitor
         state, info = monitor.state, monitor.info
-        frame: dict[str, object] = {"state": state.state, "detail": state.detail, "notices": monitor.notices}
+        frame: dict[str, object] = {
+            "state": state.state,
+            "detail": for_page(state.detail),
+            "notices": [for_page(notice) for notice in monitor.notices],
+        }
         if info and state.state == "streaming" and (blocks := monitor.newest(inputs.SHOWN_S)):
             if known_connection != connection.number:
-                frame["inputs"] = {"connection": connection.number, **inputs.describe(info)}
+                frame["inputs"] = {
+                    "connection": connection.number,
+                    "source": connection.source,
+                    "force_stream": connection.force_stream,
+                    "sensor": sensor_of(connection.source, connection.force_stream),
+                    "numbering": numbering_of(connection.source),
+                    **inputs.describe(info),
+                }
             traced = [n for _, numbers in inputs.emg_groups(info)[connector : connector + 1] for n in numbers]
             frame |= inputs.readings(blocks, traced)
         return frame
@@ -128,9 +154,15 @@ class SetupSession:
         return {"proposals": propose_grids(monitor.streaming_info(), self._contraction)}
 
     def try_grids(self, grids: list[Tables]) -> dict[str, object]:
-        tables = {**self._document.kept, "source": self._connected().source, "grids": grids}
-        config = validate(tables, self._document.path)
-        return {"results": try_grids(config, self._info(), self._contraction)}
+        connection = self._connected()
+        tables = {**self._document.kept, "source": connection.source, "grids": grids}
+        tables.pop("units", None)  # It names grids as the file does, and follows them when they are saved.
+        config, info = validate(tables, self._document.path), connection.monitor.last_info()
+        results = try_grids(config, info, self._contraction)
+        for result, grid in zip(results, config.grids_for(info), strict=True):
+            advice = [*spacing_doubts(grid, info), *cast(list[str], result.get("advice", []))]
+            result["advice"] = [for_page(text) for text in advice]
+        return {"results": results}
 
     def read_unloaded(self, channel: int | str) -> dict[str, object]:
         number = channel_number(self._info(), channel)
@@ -156,11 +188,21 @@ class SetupSession:
         choices = RigChoices(connection.source, force=force, **others)
         # First as plain tables, because a value that no configuration has may have no spelling in TOML.
         validate({"rig": choices.rig, "grids": choices.grids, "force": force}, None)
-        text = self._document.with_choices(choices)
-        config = validate(tomllib.loads(text), path)
-        try_grids(config, self._info(), [])
+        info = self._info()
+        text, notes = self._document.with_choices(choices, info)
+        tables = tomllib.loads(text)
+        config = validate(tables, path)
+        # Otherwise the file has been edited to have other inputs, and the service checks them as it starts.
+        if numbering_of(tables["source"]) == numbering_of(connection.source):
+            try_grids(config, info, [])
+            if number := find_force_channel(info, config.force):
+                check_calibration(config.force, info.channels[number - 1])
         _check_recording_folder(config)
+        if notes and not replace:
+            raise NotAgreed(path, notes)
         kept = write_config(path, text, replace=replace)
+        if path == self._document.path:
+            self._document.saved(choices, text)
         self.disconnect()
         try:
             dashboard = self._start(path, kept)
@@ -184,6 +226,16 @@ class SetupSession:
 
     def _info(self) -> StreamInfo:
         return self._connected().monitor.streaming_info()
+
+
+def spacing_doubts(grid: Grid, info: StreamInfo) -> list[str]:
+    """A slip in the spacing changes every velocity, and without a contraction nothing else shows it."""
+    product = models().get(grid.model or "")
+    if product and product.ied_mm not in (None, grid.ied_mm):
+        return [f"The spacing is {grid.ied_mm:g} mm here, but {product.code} has {product.ied_mm:g} mm."]
+    if grid.ied_mm > WIDEST_USUAL_MM:
+        return [f"A spacing of {grid.ied_mm:g} mm is wider than that of any usual grid. Check it."]
+    return doubts([grid], info)
 
 
 def _check_recording_folder(config: Config) -> None:

@@ -1,11 +1,14 @@
 """The form for each kind of source. Its fields come from the kind's own settings, and its words from here."""
 
+import json
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
 
+from devices.amplifiers import quattrocento
 from devices.errors import InputError
 from devices.registry import kinds, settings_class
+from streamer.config import validate
 
 NOT_LIVE = ("file", "two_muscles")
 """A page has no business reading files, and the second has no grid to set up."""
@@ -76,6 +79,45 @@ _QUATTROCENTO_WIDTHS = {
     312: "312: IN1-6, MULTIPLE IN1-3",
     408: "408: all inputs",
 }
+_FILTERS = ("rate_hz", "high_pass_hz", "low_pass_hz", "high_pass", "markers", "losses", "channel_skew")
+_WHICH_INPUTS = ("channels", "slots", "inputs", "headstages", "analog_inputs", "digital_inputs")
+
+
+def _settings(source: Mapping[str, Any]) -> dict[str, Any]:
+    """With the defaults spelt out, so that two ways to write the same compare equal."""
+    try:
+        return validate({"source": dict(source)} if source else {}, None).source.model_dump(mode="json")
+    except InputError:
+        return dict(source)
+
+
+def sensor_of(source: Mapping[str, Any], force_stream: Mapping[str, Any] | None) -> str:
+    """What a calibration of force belongs to: the force's own stream, or else this very amplifier.
+
+    Any setting counts but those that are known to leave the size of an auxiliary input alone.
+    """
+    stream = force_stream or source.get("force")
+    harmless = (*_FILTERS, *_WHICH_INPUTS, "detection")
+    settings = {key: value for key, value in _settings(source).items() if key not in harmless}
+    return json.dumps(
+        {"channel": 1, **stream} if isinstance(stream, dict) else settings, sort_keys=True, default=str
+    )
+
+
+def numbering_of(source: Mapping[str, Any]) -> str:
+    """Sources that agree in this number their channels alike."""
+    keys = ("kind", "name", "type", "source_id", *_WHICH_INPUTS)
+    return json.dumps([_settings(source).get(key) for key in keys], default=str)
+
+
+def labels_of(source: Mapping[str, Any]) -> list[str] | None:
+    """The labels of the channels, if the settings alone tell them."""
+    settings = _settings(source)
+    width = settings.get("channels")
+    if settings.get("kind") not in ("quattrocento", "biolab_light") or width not in quattrocento.WIDTHS:
+        return None
+    layout = quattrocento.layout(quattrocento.RATES_HZ[0], width)
+    return [channel.label for channel in layout.info.channels]
 
 
 def source_forms() -> list[dict[str, object]]:

@@ -1,4 +1,4 @@
-"""Calibrating a force input with a known weight."""
+"""Calibrating a force input with a known weight, or with a typed scale."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -7,6 +7,7 @@ import numpy as np
 
 from devices.errors import InputError
 from devices.stream import Block, Channel
+from streamer.trials import ForceSettings
 
 READING_S = 1.0
 PARTS = 8
@@ -48,3 +49,18 @@ def force_scale(
         )
     scale = mass_kg * GRAVITY_M_S2 * (lever_m or 1) / change
     return float(f"{scale:.5g}"), "Nm" if lever_m else "N"
+
+
+def check_calibration(force: ForceSettings, channel: Channel) -> None:
+    """A unit without its scale, or a scale without its unit, would give numbers a wrong name."""
+    own = channel.unit
+    if own and force.unit and force.unit != own and "scale" not in force.model_fields_set:
+        raise InputError(
+            f"The force has the unit {force.unit} but no scale, and {channel.label} is in {own}. "
+            "In step 3, calibrate it, type the scale, or clear the unit."
+        )
+    if own and not force.unit and abs(force.scale) != 1:
+        raise InputError(
+            f"The force has a scale but no unit, and would be shown as {own}. "
+            "In step 3, type its unit or clear the scale."
+        )

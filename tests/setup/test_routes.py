@@ -4,7 +4,7 @@ import json
 import signal
 import socket
 import sys
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 
 import numpy as np
 import pytest
@@ -17,15 +17,12 @@ from devices.stream import Block
 from streamer.analysis.grids.models import find_model
 from streamer.config import load_config, validate
 from streamer.setup.grids import propose_grids, try_grids
-from streamer.setup.routes import setup_routes
 from streamer.setup.session import SetupSession
 from streamer.setup.sources import source_forms
-from streamer.web import WebSettings
-from streamer.web.site import GuardedSite
 from tests.support.analysis import hold
 from tests.support.emulation import emulating, pattern, reading
 from tests.support.lsl import require_lsl
-from tests.support.setup import setting_up
+from tests.support.setup import serving_setup, setting_up
 from tests.support.web import Site
 
 SIMULATOR = {"kind": "simulator", "rows": 6, "columns": 1}
@@ -34,12 +31,8 @@ CHOICES = {"grids": [{}], "force": {}, "rig": "rig", "file": "rig.toml", "direct
 
 @contextmanager
 def serving(path):
-    session = SetupSession(path, lambda path, kept: "the dashboard")
-    with closing(GuardedSite("setup", WebSettings(port=0), setup_routes(session))) as site:
-        try:
-            yield Site(site)
-        finally:
-            session.disconnect()
+    with serving_setup(path) as site:
+        yield Site(site)
 
 
 def connected(site, source, **more):
@@ -123,25 +116,32 @@ def test_what_cannot_work_is_refused_in_words_and_nothing_is_written(tmp_path):
     with serving(tmp_path / "rig.toml") as site:
         for route, body, words in [
             ("save", CHOICES, "Connect the amplifier first"),
-            ("connect", {"source": {"kind": "quattrocento"}}, "host: must be given"),
+            ("connect", {"source": {"kind": "quattrocento"}}, "The address must be given."),
             ("connect", {"source": {"kind": "file", "path": "taken"}}, "a live source"),
-            ("connect", {"source": {"kind": ["lsl"]}}, "`kind` must be given"),
+            ("connect", {"source": {"kind": ["lsl"]}}, "The kind of amplifier must be given"),
             ("connect", {"source": 3}, "source"),
-            ("connect", {"source": SIMULATOR, "colour": 1}, "colour: unknown key"),
+            ("connect", {"source": SIMULATOR, "colour": 1}, 'no setting "colour"'),
         ]:
             status, answer = site.post(route, **body)
             assert status in (400, 409) and words in answer["error"]
         connected(site, SIMULATOR)
         for route, body, words in [
             ("save", CHOICES | {"file": "../rig.toml"}, "The file's name"),
-            ("save", CHOICES | {"rig": "a/b"}, "rig: "),
+            ("save", CHOICES | {"rig": "a/b"}, "The name of the rig may have"),
             ("save", CHOICES | {"directory": "taken/inside"}, "Recordings cannot be written"),
             ("save", CHOICES | {"grids": [{"model": "GR08MM1305"}]}, "has 64 inputs"),
-            ("save", CHOICES | {"grids": [{"columns": [[None]]}]}, "columns"),
+            ("save", CHOICES | {"grids": [{"columns": [[None]]}]}, "The map must be"),
             ("save", CHOICES | {"force": {"channel": 2}}, "an EMG electrode"),
-            ("save", CHOICES | {"force": {"scale": "much"}}, "force.scale"),
+            (
+                "save",
+                CHOICES | {"force": {"scale": "much"}},
+                'The scale of the force must be a number, not "much".',
+            ),
+            ("save", CHOICES | {"force": {"unit": "N"}}, "the unit N but no scale"),
+            ("save", CHOICES | {"force": {"scale": 200}}, "a scale but no unit"),
+            ("grids/try", {"grids": [{"ied_mm": 800}]}, "The spacing must be at most 100 mm, not 800."),
             ("force/weight", {"channel": 7, "mass_kg": 5}, "without the weight first"),
-            ("force/weight", {"channel": 7, "mass_kg": 0}, "mass_kg"),
+            ("force/weight", {"channel": 7, "mass_kg": 0}, "The weight must be at least 0.001 kg, not 0."),
             ("force/unloaded", {"channel": "AUX9"}, "is not an input"),
         ]:
             status, answer = site.post(route, **body)
@@ -164,7 +164,7 @@ def test_a_syncstations_scale_in_counts_keeps_its_unit(tmp_path):
     )
     beginning = SetupSession(tmp_path / "rig.toml", None).beginning()
     assert beginning["source"]["auxiliary_unit"] == "counts"
-    assert beginning["grids"] == [] and "ied: unknown key" in beginning["problems"][0]
+    assert beginning["grids"] == [] and 'no setting "ied"' in beginning["problems"][0]
 
 
 def test_a_busy_port_leads_back_to_the_page_and_ctrl_c_stops_the_amplifier(tmp_path):
@@ -183,3 +183,25 @@ def test_a_busy_port_leads_back_to_the_page_and_ctrl_c_stops_the_amplifier(tmp_p
             setup.popen.send_signal(signal.SIGINT)
             assert setup.popen.wait(60) == 0
             until(lambda: emulator.log.count("stopped") == 2)
+
+
+def test_a_slip_in_the_spacing_is_named_without_a_contraction(tmp_path):
+    with serving(tmp_path / "rig.toml") as site:
+        connected(site, {"kind": "simulator", "rows": 8, "columns": 4})
+        for grid, words in [
+            ({"ied_mm": 30}, "wider than"),
+            ({"model": "HD05MM0804", "ied_mm": 4}, "has 5 mm"),
+        ]:
+            assert words in site.post("grids/try", grids=[grid])[1]["results"][0]["advice"][0]
+
+
+def test_a_grid_that_motor_units_name_is_renamed_once_the_user_has_agreed(tmp_path):
+    (tmp_path / "rig.toml").write_text("[units]\ngrids = ['sim']\n")
+    choices = CHOICES | {"grids": [{"name": "biceps"}], "file": "other.toml"}
+    with serving(tmp_path / "rig.toml") as site:
+        connected(site, {"kind": "simulator"})
+        assert site.post("grids/try", grids=choices["grids"])[0] == 200
+        status, answer = site.post("save", **choices)
+        assert (status, answer["exists"]) == (409, False) and "will be on biceps" in answer["notes"][0]
+        assert site.post("save", **choices, replace=True)[0] == 200
+    assert load_config(tmp_path / "other.toml").units.grids == ("biceps",)

@@ -3,7 +3,7 @@
 import math
 import re
 import threading
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import replace
 
 from benchmarks.processes import STREAMER, Process
@@ -11,7 +11,11 @@ from devices.emulators.signal import Steering, side_by_side, simulated
 from streamer.analysis.grids.models import find_model, oriented
 from streamer.client import subscribe
 from streamer.messages import Trial
+from streamer.setup.routes import setup_routes
+from streamer.setup.session import SetupSession
 from streamer.trials.follower import CueFollower
+from streamer.web import WebSettings
+from streamer.web.site import GuardedSite
 
 LEAD_S = 0.4
 
@@ -77,3 +81,14 @@ def setting_up(config):
     with Process(*STREAMER, "setup", config, "--no-browser", log=config.with_name("setup.log")) as process:
         process.address = re.search(r"http://\S+/", process.popen.stdout.readline().decode())[0]
         yield process
+
+
+@contextmanager
+def serving_setup(config, dashboard="the dashboard"):
+    """The page's site in this process. Saving starts no service."""
+    session = SetupSession(config, lambda path, kept: dashboard)
+    with closing(GuardedSite("setup", WebSettings(port=0), setup_routes(session))) as site:
+        try:
+            yield site
+        finally:
+            session.disconnect()

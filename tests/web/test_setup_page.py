@@ -1,6 +1,7 @@
 """From an amplifier and no configuration to a trial's report, with the mouse and a few typed values."""
 
 import re
+import tomllib
 
 import pytest
 from playwright.sync_api import expect
@@ -8,8 +9,8 @@ from playwright.sync_api import expect
 from benchmarks.processes import free_port, listens, until
 from streamer.cli import main
 from streamer.config import load_config
-from tests.support.emulation import emulating
-from tests.support.setup import Participant, setting_up, two_grids
+from tests.support.emulation import emulating, pattern
+from tests.support.setup import Participant, serving_setup, setting_up, two_grids
 from tests.support.web import number
 
 SLOPE = -0.06
@@ -160,3 +161,101 @@ def test_a_grid_that_is_found_again_keeps_its_card_and_is_turned_back(visit, tmp
         press(page, "Find the grids")
         expect(card.get_by_role("status")).to_contain_text(re.compile(r"Velocity (3\.9|4\.[01])"))
         expect(card.get_by_label("Name")).to_have_value("sim")
+
+
+LAB = """
+[[grids]]
+name = "thigh"
+model = "HD10MM0804"
+first_channel = "MULTIPLE IN1"
+exclude = [35]
+[force]
+channel = 97
+scale = 200
+unit = "N"
+[trial]
+mvc = 300
+"""
+
+
+def lab_config(tmp_path, amplifier):
+    source = f'[source]\nkind = "quattrocento"\nhost = "127.0.0.1"\nport = {amplifier.source["port"]}\n'
+    (tmp_path / "rig.toml").write_text(source + LAB)
+    return tmp_path / "rig.toml"
+
+
+def saved_tables(page, config, asked=""):
+    press(page, "4 Save")
+    press(page, "Save and open the dashboard")
+    expect(page.locator("#question-text")).to_contain_text(asked or ".bak")
+    press(page, "Replace it")
+    page.wait_for_url("**/icon.svg")
+    return tomllib.loads(config.read_text())
+
+
+def test_choices_outlive_an_amplifier_that_is_away_a_reload_and_a_search(visit, tmp_path):
+    with emulating("quattrocento", pattern(32)) as first:
+        config = lab_config(tmp_path, first)
+    with serving_setup(config, "/static/icon.svg") as site:
+        with emulating("quattrocento", pattern(32), like=first):
+            page = visit(site.address)
+            press(page, "Connect")
+            press(page, "Next")
+            card = page.locator("#grid-cards > li")
+            expect(card.get_by_role("status")).to_contain_text("It fits")
+        expect(page.locator("#source-state")).to_have_text("No signal")
+        card.get_by_label("Turn of the map").select_option("180")
+        card.get_by_label("Channels left out").fill("35, 36")
+        press(page, "3 Force")
+        page.get_by_text("Or type the scale").click()
+        page.get_by_label("Force for one unit").fill("250")
+        press(page, "4 Save")
+        page.get_by_label("Name of the rig").fill("bench")
+        with emulating("quattrocento", pattern(32), like=first):
+            expect(page.locator("#source-state")).to_contain_text("120 channels")
+            expect(page.locator("#summary")).to_contain_text("turned by 180")
+            page.reload()
+            expect(page.locator("#summary")).to_contain_text("250 N for each V")
+
+            press(page, "2 Grids")
+            searches = []
+            page.route("**/grids/find", lambda route: searches.append(route))
+            press(page, "Find the grids")
+            card.get_by_label("Name").fill("left")
+            searches[0].fulfill(json={"proposals": []})
+            expect(page.locator("#grids-note")).to_contain_text("No grid stands out")
+            page.keyboard.type(" vastus")
+            page.keyboard.press("Tab")
+            expect(card.get_by_label("Name")).to_have_value("left_vastus")
+            tables = saved_tables(page, config, "MVC of 300 is removed")
+    changes = {"name": "left_vastus", "rotate_deg": 180, "exclude": [35, 36]}
+    assert tables["grids"] == [tomllib.loads(LAB)["grids"][0] | changes]
+    assert (tables["rig"], tables["force"]["scale"], tables["trial"]) == ("bench", 250, {})
+
+
+def test_electrodes_and_force_follow_their_inputs_and_a_calibration_stays_with_its_amplifier(visit, tmp_path):
+    def connect_with(label, value):
+        press(page, "1 Amplifier")
+        field = page.get_by_label(label, exact=True)
+        field.select_option(value) if label == "Channels" else field.fill(value)
+        press(page, "Connect")
+
+    with emulating("quattrocento", pattern(32)) as ours, emulating("quattrocento", pattern(32)) as other:
+        config = lab_config(tmp_path, ours)
+        with serving_setup(config, "/static/icon.svg") as site:
+            page = visit(site.address)
+            page.get_by_text("More settings").click()
+            summary, left_out = page.locator("#summary"), page.get_by_label("Channels left out")
+            connect_with("Channels", "312")
+            expect(left_out).to_have_value("99")
+            connect_with("Channels", "216")
+            expect(left_out).to_have_value("67")
+            expect(summary).to_contain_text("AUX1, 200 N for each V")
+            connect_with("Port", str(other.source["port"]))
+            expect(summary).to_contain_text("The scale of 200 N was for another amplifier")
+            expect(summary).not_to_contain_text("for each V")
+            connect_with("Port", str(ours.source["port"]))
+            expect(summary).to_contain_text("AUX1, 200 N for each V")
+            tables = saved_tables(page, config)
+    assert (tables["grids"][0]["exclude"], tables["force"]["channel"]) == ([67], 193)
+    assert tables["trial"] == {"mvc": 300}

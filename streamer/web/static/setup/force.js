@@ -2,12 +2,14 @@
 
 import { $, setText } from "../common/dom.js";
 import { amount, unit } from "../common/format.js";
-import { chosenIn, fillSelect, note, numberIn, onPress, request, rig } from "./rig.js";
+import { chosenIn, fillSelect, note, numberIn, onPress, renumbered, request, rig } from "./rig.js";
 import { connect, selectorOf, streamTitle } from "./source.js";
 
 const FROM_LSL = { lsl: true };
 
 let unloaded = null;
+let chosenAhead = null; // the input that is to replace a stream of force, once the amplifier is back
+let lostChoice = "";
 
 const plain = (name) => `${name}`.replace(/[\s_]/g, "").toLowerCase();
 
@@ -38,13 +40,16 @@ function showChoice() {
 function forget(force = {}) {
   rig.force = force;
   unloaded = null;
+  lostChoice = "";
   note($("force-note"));
 }
 
 export function chooseForce(reference) {
   if (reference === forceInput()?.reference) return showChoice();
-  forget({ channel: reference });
-  if (rig.forceStream) connect(rig.source, null).catch(complain);
+  if (rig.forceStream) {
+    chosenAhead = reference;
+    connect(rig.source, null).catch(complain);
+  } else forget({ channel: reference });
   showChoice();
 }
 
@@ -60,8 +65,16 @@ async function offerStreams() {
   if (!streams.length) showChoice();
 }
 
+// A reading takes a second, in which another input may be chosen.
+async function reading(route, body) {
+  const { force } = rig;
+  const answer = await request(route, { channel: forceInput().reference, ...body });
+  if (force !== rig.force) throw new Error("The force input was changed during the reading. Read it again.");
+  return answer;
+}
+
 async function readUnloaded() {
-  ({ mean: unloaded } = await request("force/unloaded", { channel: forceInput().reference }));
+  ({ mean: unloaded } = await reading("force/unloaded"));
   showScale();
   return `Without the weight it reads ${amount(unloaded)} ${unit(forceInput().unit)}.`;
 }
@@ -69,15 +82,19 @@ async function readUnloaded() {
 async function readWeight() {
   const [mass_kg, lever_m] = [numberIn($("mass").value), numberIn($("lever").value)];
   if (mass_kg === null) throw new Error("Type the weight in kg first.");
-  Object.assign(rig.force, await request("force/weight", { channel: forceInput().reference, mass_kg, lever_m }));
+  Object.assign(rig.force, await reading("force/weight", { mass_kg, lever_m }));
+  lostChoice = "";
   showScale();
   return `Calibrated: ${scaleInWords()}. Take the weight off, and the reading above should return to 0.`;
 }
 
 export function scaleInWords() {
   const [{ scale, unit: forceUnit }, own] = [rig.force, unit(forceInput()?.unit || "unit")];
-  return scale ? `${scale} ${forceUnit ?? "units"} for each ${own}` : `in ${own}, as it comes`;
+  if (scale) return `${scale} ${forceUnit ?? "(no unit yet)"} for each ${own}`;
+  return `in ${own}, as it comes${forceUnit && unit(forceUnit) !== own ? `: ${forceUnit} needs a scale` : ""}`;
 }
+
+export const forceWarning = () => (rig.force.scale ? "" : lostChoice);
 
 export function drawForce() {
   const input = forceInput();
@@ -88,18 +105,39 @@ export function drawForce() {
   setText($("force-now"), `${amount(reading)} ${unit(input.unit)}${force}`);
 }
 
-export function takeNewForceInputs(moved) {
+// A calibration stays with its amplifier or stream, and comes back with it.
+function changeSensor() {
+  const [former, words] = [rig.force, `${rig.force.scale} ${rig.force.unit ?? ""}`.trim()];
+  rig.formerForces[rig.sensor] = { ...former, numbering: rig.numbering };
+  const named = typeof former.channel === "string" && !rig.forceStream ? { channel: former.channel } : {};
+  forget(rig.formerForces[rig.inputs.sensor] ?? named);
+  if (rig.force !== named) return;
+  if (former.scale) lostChoice = `The scale of ${words} was for another amplifier or stream, and is not used. Calibrate again, or type it if the sensor and its gain are the same.`;
+  else if (former.channel && !named.channel && !rig.forceStream) lostChoice = "The force input was on another amplifier. Choose it again.";
+}
+
+export function takeNewForceInputs() {
   unloaded = null;
-  if (rig.force.channel && (!forceInput() || (moved && typeof rig.force.channel === "number"))) {
-    const former = rig.force.channel;
+  if (rig.sensor && rig.sensor !== rig.inputs.sensor) changeSensor();
+  rig.sensor = rig.inputs.sensor;
+  if (chosenAhead && chosenAhead !== forceInput()?.reference) forget({ channel: chosenAhead });
+  chosenAhead = null;
+  // A number means what it did among the channels from which it was chosen.
+  const { channel, numbering = rig.numbering } = rig.force;
+  const now = typeof channel === "number" ? renumbered(channel, numbering) : channel;
+  if (channel) rig.force.channel = now ?? -1;
+  if (channel && !forceInput()) {
+    const scale = rig.force.scale ? ` Its scale was ${rig.force.scale} ${rig.force.unit ?? ""}.` : "";
     forget();
-    note($("force-note"), `The force input ${former} is no longer there. Choose it again.`, "warning");
+    lostChoice = `The force input ${channel} is not there with these settings. Choose it again.${scale}`;
   }
+  delete rig.force.numbering;
+  if (lostChoice) note($("force-note"), lostChoice, "warning");
   showChoice();
 }
 
 export function beginForce() {
-  rig.force = { ...rig.beginning.force };
+  Object.assign(rig, { force: { ...rig.beginning.force }, sensor: rig.beginning.sensor });
   $("force-input").onchange = () => {
     const choice = chosenIn($("force-input"));
     if (choice?.lsl) offerStreams().catch(complain);
@@ -107,7 +145,6 @@ export function beginForce() {
   };
   onPress($("use-force-stream"), $("force-note"), "Connecting…", async () => {
     await connect(rig.source, { ...chosenIn($("force-stream")), channel: numberIn($("force-stream-channel").value) });
-    forget();
   });
   onPress($("read-unloaded"), $("force-note"), "Reading. Keep it still…", readUnloaded);
   onPress($("read-weight"), $("force-note"), "Reading. Keep it still…", readWeight);

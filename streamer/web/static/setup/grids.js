@@ -4,17 +4,27 @@ import { $, html, setText, svg } from "../common/dom.js";
 import { count, fixed } from "../common/format.js";
 import { explain } from "../operator/reasons.js";
 import { levelColour } from "./inputs.js";
-import { chosenIn, fillSelect, isStreaming, labelled, note, numberIn, onPress, request, rig } from "./rig.js";
+import { chosenIn, fillSelect, isStreaming, labelled, note, numberIn, onPress, renumbered, request, rig } from "./rig.js";
 
 const PLAIN = "plain";
+const MOVED =
+  "This grid was set up with other settings of the amplifier, so its channel numbers may now mean other electrodes. " +
+  "Connect as before, find the grids again, or confirm the numbers.";
 const TURNS = [[0, "Not turned"], [90, "A quarter turn"], [180, "A half turn"], [270, "Three quarters"]];
 
 let attempts = 0;
 let areSound = false;
+let isRedrawing = false;
 let trying = Promise.resolve();
 
 export const gridsAreSound = () => areSound && rig.grids.length > 0;
-export const gridsTried = () => trying;
+
+// Resolves once the newest attempt is over. One that failed may only have found the amplifier away.
+export async function tryAgain() {
+  await trying;
+  if (!areSound) trying = tryGrids();
+  for (let awaited; awaited !== trying; ) await (awaited = trying);
+}
 
 const modelOf = (code) => rig.beginning.models.find((model) => model.code === code);
 const modelTitle = ({ code, rows, columns, ied_mm }) => `${code}: ${rows} × ${columns}${ied_mm ? `, ${ied_mm} mm` : ""}`;
@@ -51,20 +61,37 @@ function select(title, choices, chosen, take) {
   return labelled(title, node);
 }
 
-function input(title, value, take, placeholder = "") {
+// Each key stroke counts at once, since the cards may be drawn anew at any moment. `read` gives what will be saved.
+function input(title, read, take, placeholder = "") {
   const node = html("input", { placeholder });
-  node.value = value ?? "";
-  node.onchange = () => {
+  node.value = read() ?? "";
+  node.oninput = () => {
     take(node.value);
+    node.dataset.typed = "yes";
+    areSound = false;
+    attempts += 1;
+  };
+  node.onblur = node.onchange = () => {
+    if (!node.dataset.typed || isRedrawing) return;
+    delete node.dataset.typed;
+    node.value = read() ?? "";
     trying = tryGrids();
   };
   return labelled(title, node);
 }
 
+function channelsIn(text) {
+  const channels = text.split(/[\s,;]+/).filter(Boolean).map(numberIn);
+  return channels.length ? channels : null;
+}
+
 function connectorField(grid) {
   const { entry, plain } = grid;
   const choices = rig.inputs.connectors.map(({ reference, name }) => [reference, name]);
-  if (plain) return select("Connector", choices, plain.connector, (connector) => wirePlainly(Object.assign(grid, { plain: { ...plain, connector } })));
+  if (plain) return select("Connector", choices, plain.connector, (connector) => {
+    entry.exclude = null;
+    wirePlainly(Object.assign(grid, { plain: { ...grid.plain, connector } }));
+  });
   const listed = (entry.channels ?? entry.columns?.flat())?.filter(Boolean);
   if (listed || !entry.first_channel) {
     const names = rig.inputs.connectors.filter(({ channels }) => channels.some((n) => listed?.includes(n))).map(({ name }) => name);
@@ -85,7 +112,7 @@ function modelField(grid) {
 
 function sizeFields(grid) {
   const size = (title, key) =>
-    input(title, grid.plain[key], (text) => wirePlainly(Object.assign(grid, { plain: { ...grid.plain, [key]: numberIn(text) } })));
+    input(title, () => grid.plain[key], (text) => wirePlainly(Object.assign(grid, { plain: { ...grid.plain, [key]: numberIn(text) } })));
   return grid.plain ? [size("Electrodes in a column", "rows"), size("Columns", "columns")] : [];
 }
 
@@ -93,13 +120,14 @@ function card(grid) {
   const fields = html("div", { class: "fields" });
   const spacing = modelOf(grid.entry.model)?.ied_mm ?? "";
   fields.append(
-    input("Name of the muscle", grid.entry.name, (text) => (grid.entry.name = text.trim().replaceAll(" ", "_") || null)),
+    input("Name of the muscle", () => grid.entry.name, (text) => (grid.entry.name = text.trim().replaceAll(" ", "_") || null)),
     connectorField(grid),
     modelField(grid),
     ...sizeFields(grid),
-    input("Spacing, mm", grid.entry.ied_mm, (text) => (grid.entry.ied_mm = numberIn(text)), spacing),
+    input("Spacing, mm", () => grid.entry.ied_mm, (text) => (grid.entry.ied_mm = numberIn(text)), spacing),
     select("Turn of the map", TURNS, grid.entry.rotate_deg ?? 0, (degrees) => (grid.entry.rotate_deg = degrees || null)),
     select("Order of the columns", [[false, "As wired"], [true, "Mirrored"]], Boolean(grid.entry.mirror), (mirror) => (grid.entry.mirror = mirror || null)),
+    input("Channels left out", () => grid.entry.exclude?.join(", "), (text) => (grid.entry.exclude = channelsIn(text)), "none"),
   );
   const buttons = html("div", { class: "row" });
   for (const code of awaitsProduct(grid) ? grid.products : []) {
@@ -108,11 +136,17 @@ function card(grid) {
       showGrids();
     };
   }
+  if (grid.numbering) {
+    buttons.appendChild(html("button", { class: "primary" }, "The numbers are right")).onclick = () => {
+      delete grid.numbering;
+      showGrids();
+    };
+  }
   buttons.appendChild(html("button", { class: "link remove" }, "Remove")).onclick = () => {
     rig.grids.splice(rig.grids.indexOf(grid), 1);
     showGrids();
   };
-  grid.nodes = { map: svg("svg", { role: "img", "aria-label": "Map of the grid" }), result: html("p", { role: "status" }) };
+  grid.nodes = { fields, map: svg("svg", { role: "img", "aria-label": "Map of the grid" }), result: html("p", { role: "status" }) };
   const item = html("li");
   item.append(grid.nodes.map, fields, grid.nodes.result, buttons);
   return item;
@@ -123,6 +157,7 @@ function verdict(grid, { cv_m_s, iz_mm, reason, advice = [] }) {
     const zone = iz_mm === null ? "is not under the grid" : `lies ${fixed(iz_mm)} mm from row 1`;
     return [[`Velocity ${fixed(cv_m_s, 1)} m/s. The innervation zone ${zone}.`, ...advice].join("\n"), advice.length ? "warning" : "good"];
   }
+  if (!reason && advice.length) return [advice.join("\n"), "warning"];
   if (!reason) return ["It fits the inputs, but has not been tried on a contraction."];
   const { summary, remedy = "" } = explain(reason);
   const turn = grid.turn_is_known === false ? ["The signal did not show which way the fibres run. Try a quarter turn."] : [];
@@ -142,10 +177,11 @@ function showResult(grid, result) {
 async function tryGrids() {
   const attempt = ++attempts;
   areSound = false;
-  const ready = rig.grids.filter((grid) => !awaitsProduct(grid) && !awaitsSpacing(grid));
+  const ready = rig.grids.filter((grid) => !grid.numbering && !awaitsProduct(grid) && !awaitsSpacing(grid));
   for (const grid of rig.grids) {
     showResult(grid, null);
     if (ready.includes(grid)) note(grid.nodes.result, "Trying it…");
+    else if (grid.numbering) note(grid.nodes.result, MOVED, "warning");
     else if (awaitsProduct(grid)) note(grid.nodes.result, "Which code is printed on this grid? These are wired alike, and the signal cannot tell their spacing.", "warning");
     else note(grid.nodes.result, "Type the spacing of its electrodes. The velocity is proportional to it.", "warning");
   }
@@ -156,8 +192,19 @@ async function tryGrids() {
   areSound = Boolean(results) && ready.length === rig.grids.length;
 }
 
+// Whoever is typing in a card goes on in the same place.
 function showGrids() {
+  const typed = document.activeElement;
+  const former = rig.grids.find((grid) => grid.nodes?.fields.contains(typed));
+  isRedrawing = true;
   $("grid-cards").replaceChildren(...rig.grids.map(card));
+  isRedrawing = false;
+  const node = [...(former?.nodes.fields.querySelectorAll("input, select") ?? [])].find(({ ariaLabel }) => ariaLabel === typed.ariaLabel);
+  node?.focus();
+  if (node && typed.dataset.typed) {
+    Object.assign(node, { value: typed.value }).dataset.typed = "yes";
+    node.setSelectionRange(typed.selectionStart, typed.selectionEnd);
+  }
   trying = tryGrids();
 }
 
@@ -176,8 +223,10 @@ function adopt(proposal) {
   const [along, across] = [proposal.columns, transposed(proposal.columns)].map(steps);
   const known = formers.length === 1 && former.columns ? steps(former.columns) : null;
   if (known === across && proposal.turn_is_known) former.entry.rotate_deg = ((former.entry.rotate_deg ?? 0) + 90) % 360 || null;
-  if (known === along || known === across) return;
-  proposal.entry.name = former?.entry.name ?? freeName();
+  if (known === along || known === across) return void delete former.numbering;
+  const exclude = formers.flatMap((grid) => (grid.numbering ? [] : (grid.entry.exclude ?? []))).filter((n) => channelsOf(proposal).includes(n));
+  Object.assign(proposal.entry, { name: former?.entry.name ?? freeName(), exclude: exclude.length ? exclude : null });
+  proposal.nodes = former?.nodes;
   rig.grids = [...rig.grids.filter((grid) => !formers.includes(grid)), proposal];
 }
 
@@ -209,14 +258,39 @@ function addGrid() {
   showGrids();
 }
 
-// `moved` is whether the channels' numbers now stand for other inputs than before.
-export function takeNewInputs(moved) {
-  const isNamed = ({ entry }) => typeof entry.first_channel === "string" && !entry.exclude?.length;
-  const kept = rig.grids.filter((grid) => !moved || isNamed(grid));
-  if (moved) for (const grid of kept) delete grid.columns;
-  note($("grids-note"), kept.length < rig.grids.length ? "The channels have moved, so find the grids again." : "", "warning");
+// A grid stays on its electrodes when their numbers move. If they cannot be found, it keeps its former
+// `numbering`, and waits for that to come back or for the user.
+function renumber(grid) {
+  const former = grid.numbering ?? rig.numbering;
+  let isLost = false;
+  const moved = (value) => {
+    if (Array.isArray(value)) return value.map(moved);
+    if (typeof value !== "number" || !value) return value;
+    const now = renumbered(value, former);
+    isLost ||= !now;
+    return now;
+  };
+  const columns = moved(grid.columns);
+  grid.columns = isLost ? undefined : columns;
+  isLost = false;
+  const numbers = ["first_channel", "channels", "columns", "exclude"].map((key) => [key, moved(grid.entry[key])]);
+  grid.numbering = isLost ? former : undefined;
+  if (isLost) return;
+  Object.assign(grid.entry, Object.fromEntries(numbers));
+  if (!grid.plain) return;
+  const connector = connectorOf(grid.entry.columns[0][0]);
+  grid.plain = connector ? { ...grid.plain, connector: connector.reference } : null;
+}
+
+export function takeNewInputs() {
+  const stated = rig.inputs.grids.map(({ name, columns }) => ({ entry: { name }, columns: columns ?? undefined, statedAs: name }));
+  // A grid that only the former source described means nothing to this one.
+  const isGone = ({ statedAs, entry }) => statedAs && !entry.model && !entry.columns && !stated.some((grid) => grid.statedAs === statedAs);
+  rig.grids = rig.grids.filter((grid) => !isGone(grid));
+  rig.grids.forEach(renumber);
+  if (!rig.grids.length) rig.grids = stated;
+  note($("grids-note"));
   $("add-grid").disabled = !rig.inputs.connectors.length;
-  rig.grids = kept.length ? kept : rig.inputs.grids.map(({ name, columns }) => ({ entry: { name }, columns: columns ?? undefined }));
   showGrids();
 }
 
@@ -226,7 +300,7 @@ export function drawGrids() {
 }
 
 export function beginGrids() {
-  rig.grids = rig.beginning.grids.map((entry) => ({ entry }));
+  Object.assign(rig, { grids: rig.beginning.grids.map((entry) => ({ entry })), numbering: rig.beginning.numbering });
   setText($("contraction-s"), `${rig.beginning.contraction_s}`);
   onPress($("find"), $("grids-note"), "Listening. Keep the contraction steady…", findGrids);
   $("add-grid").onclick = addGrid;

@@ -10,14 +10,26 @@ export const rig = {
   live: { state: "idle" },
   grids: [], // each has an `entry` of [[grids]]
   force: {},
+  sensor: null, // what the force's calibration belongs to
+  formerForces: {}, // by sensor, for when that one is connected again
+  numbering: null, // the `key` and `labels` of the source whose channels the choices count
 };
+
+// The number now of a channel that was counted in `former`, or undefined if that cannot be told.
+export function renumbered(channel, former) {
+  const { labels, numbering } = rig.inputs;
+  if (!former?.labels) return !former || former.key === numbering ? channel : undefined;
+  const label = former.labels[channel - 1];
+  if (label === labels[channel - 1]) return channel;
+  return labels.filter((other) => other === label).length === 1 ? labels.indexOf(label) + 1 : undefined;
+}
 
 export const isStreaming = () => rig.live.state === "streaming" && rig.inputs !== null;
 
 export async function request(route, body) {
   const options = body && { method: "POST", body: JSON.stringify(body) };
   const response = await fetch(`/api/${route}`, options).catch(() => {
-    throw new Error("streamer setup did not answer.");
+    throw new Error("The set-up program did not answer.");
   });
   const isJson = response.headers.get("Content-Type")?.includes("json");
   const answer = isJson ? await response.json() : { error: await response.text() };

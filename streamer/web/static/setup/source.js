@@ -70,6 +70,24 @@ export async function connect(source, forceStream) {
   Object.assign(rig, { source, forceStream });
 }
 
+// What is connected is the server's to say, since another tab may have changed it.
+export function takeSource({ source, force_stream }) {
+  const wasEdited = isEdited();
+  Object.assign(rig, { source, forceStream: force_stream ?? source.force ?? null });
+  if (wasEdited || !isEdited()) return;
+  $("kind").value = JSON.stringify(source.kind);
+  showForm(source);
+}
+
+export const sourceForm = () => table;
+
+function spelt(source) {
+  const { fields = [] } = rig.beginning.forms.find(({ kind }) => kind === source.kind) ?? {};
+  return JSON.stringify([source.kind, fields.map((field) => source[field.key] ?? field.default)]);
+}
+
+export const isEdited = () => spelt(table) !== spelt(rig.source);
+
 export function drawSource() {
   const { state, detail, notices = [] } = rig.live;
   const { name, labels, rate_hz, provenance = [] } = rig.inputs ?? {};
@@ -83,22 +101,23 @@ export function drawSource() {
   }[state];
   setText($("source-state"), badge);
   $("source-state").className = { streaming: "good", lost: "bad" }[state] ?? "";
-  const isEdited = state !== "idle" && JSON.stringify(table) !== JSON.stringify(rig.source);
-  const warning = refusal || (isEdited && "These settings are not in use yet. Press Connect.");
+  const isUnused = state !== "idle" && isEdited();
+  const warning = refusal || (isUnused && "These settings are not in use yet. Press Connect.");
   note($("source-note"), warning || text, warning ? "warning" : tone);
   $("disconnect").hidden = state === "idle";
-  $("connect").classList.toggle("primary", isEdited || state !== "streaming");
+  $("connect").classList.toggle("primary", isUnused || state !== "streaming");
 }
 
-export function beginSource() {
+export function beginSource(typed) {
   const { forms, source, force, force_stream = force.lsl, problems } = rig.beginning;
-  fillSelect($("kind"), [[null, "Choose…"], ...forms.map(({ kind, title }) => [kind, title])], source?.kind);
+  fillSelect($("kind"), [[null, "Choose…"], ...forms.map(({ kind, title }) => [kind, title])], (typed ?? source)?.kind);
   $("kind").onchange = () => {
     refusal = "";
     showForm({ kind: chosenIn($("kind")) });
   };
   showForm(source);
   Object.assign(rig, { source: { ...table }, forceStream: force_stream ?? source?.force ?? null });
+  if (typed) showForm(typed);
   note($("stored-problems"), problems.join("\n"), "warning");
   $("search").onclick = searchStreams;
   $("disconnect").onclick = () => request("disconnect", {});
