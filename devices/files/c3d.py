@@ -110,6 +110,8 @@ def _without_names(reader: _C3d) -> Callable[[str], str]:
     """With several people in a capture, labels begin with a name and a colon."""
     listed = ("SUBJECTS:NAMES", "SUBJECTS:LABEL_PREFIXES", "SUBJECT:NAME", "EVENT:SUBJECTS")
     names = {name.rstrip(":") for each in listed for name in reader.texts(each)} - {""}
-    either = "|".join(map(re.escape, sorted(names, key=len, reverse=True))) or "(?!)"
+    # A code such as `L` or `12` is no name, and may well be part of a label.
+    spelt = (re.escape(name) + "(?=:)" * (len(name) < 3 or name.isdigit()) for name in names)
+    either = "|".join(sorted(spelt, key=len, reverse=True)) or "(?!)"
     pattern = re.compile(rf"(?<![^\W_])(?:{either})(?![^\W_])[:_]?", re.IGNORECASE)
     return lambda text: pattern.sub("", text).strip()

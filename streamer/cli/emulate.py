@@ -13,6 +13,7 @@ from typing import TypeVar
 
 from devices.emulators import DEVICES
 from devices.emulators.device import FORCE_PER_COUNT, Rehearsal
+from devices.emulators.intan import Intan
 from devices.emulators.lsl import LslEmulator
 from devices.emulators.playback import Script
 from devices.emulators.server import Emulator
@@ -47,6 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the rate, also of a file that states none",
     )
     add("--channels", type=int, help="the `channels` setting; a wide device gets several copies of the grid")
+    add("--rhx", choices=("3.4", "3.5"), default="3.4", help="the version of Intan's program (3.4)")
     add("--name", default="emulated-emg", help="the name of the LSL stream (emulated-emg)")
     add("--network", action="store_true", help="let other computers find the LSL stream")
     add = parser.add_argument_group("signal").add_argument
@@ -117,7 +119,8 @@ def _emulate(args: argparse.Namespace, signal: PlayedSignal, grids: Sequence[Gri
         emulator = LslEmulator(args.name, signal, rate_hz or _LSL_RATE_HZ, script, _log)
         copies = [list(range(1, signal.n_emg + 1))]
     else:
-        device = DEVICES[args.device](Rehearsal(signal.n_emg, rate_hz, args.channels))
+        rehearsal = Rehearsal(signal.n_emg, rate_hz, args.channels)
+        device = Intan(rehearsal, args.rhx) if args.device == "intan" else DEVICES[args.device](rehearsal)
         copies = (device.suggested.inputs(signal.n_emg) + 1).tolist()
         if len(copies[0]) < signal.n_emg:
             raise InputError(f"--channels {args.channels} is too few for {signal.n_emg} EMG channels")

@@ -1,5 +1,7 @@
 """`emulate` and `scan` as a user runs them."""
 
+import re
+import socket
 import subprocess
 import sys
 import tomllib
@@ -42,6 +44,14 @@ def command(*arguments):
             yield "".join([*lines, line])
         finally:
             process.terminate()
+
+
+def test_rhx_can_be_of_version_3_5():
+    with command("intan", "--port", "0", "--rhx", "3.5") as text:
+        port = int(re.search(r"^port = (\d+)", text, re.MULTILINE)[1])
+        with socket.create_connection(("127.0.0.1", port)) as client:
+            client.sendall(b"execute ConnectTCPWaveformDataOutput;")
+            assert client.recv(100) == b"Unrecognized action"
 
 
 def test_the_printed_configuration_reaches_six_grids(tmp_path):

@@ -37,9 +37,10 @@ def read_labchart(variables: Variables, settings: Overrules) -> SampleTable:
             raise InputError(f"it is damaged: {name} does not fit its channels and blocks")
         return matrix
 
-    data, filled = variables["data"], fact("datastart") > 0  # A channel that was off has -1.
+    data, filled = variables["data"], fact("datastart") != -1  # A channel that was off has -1.
     values, lasts, rates_hz = values_of(data), fact("dataend"), fact("samplerate")
-    if not ((firsts <= lasts + 1) & (lasts <= max(data.shape)) & (rates_hz > 1e-9))[filled].all():
+    fits = (firsts >= 1) & (firsts <= lasts + 1) & (lasts <= data.size) & (rates_hz > 1e-9)
+    if not fits[filled].all() or data.size != max(data.shape):
         raise InputError("it is damaged: datastart, dataend or samplerate does not fit its data")
     lengths = np.where(filled, lasts - firsts + 1, 0)
     lengths_s = (lengths / np.where(filled, rates_hz, 1)).max(axis=0).tolist()

@@ -217,6 +217,13 @@ def test_a_labchart_block_at_another_rate_is_not_passed_off_as_emg(tmp_path):
     assert len(contents.samples) == 100 and "another rate than 1000 Hz are left out" in contents.notices
 
 
+@pytest.mark.parametrize("first", [0.5, 1e9])
+def test_a_labchart_channel_outside_its_data_is_refused(tmp_path, first):
+    path = lab.write_labchart_mat(tmp_path / "a.mat", SAMPLES, datastart=np.full((4, 2), first))
+    with pytest.raises(InputError, match="does not fit its data"):
+        load(path)
+
+
 def test_labchart_counts_are_scaled(tmp_path):
     data = np.rint(lab.labchart_variables(SAMPLES)["data"] * 1e6).astype("i2")
     scale = {"scaleunits": np.full((4, 2), 2e-6), "scaleoffset": np.full((4, 2), 3.0)}
