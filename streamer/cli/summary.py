@@ -49,7 +49,7 @@ def summary_lines(name: str, results: FileResults) -> Iterator[str]:
     info, lost = results.info, f", {results.lost_samples} samples lost" if results.lost_samples else ""
     length = f"{results.samples / info.rate_hz:.1f} s"
     yield f"{name}: {length}, {len(info.channels)} channels at {info.rate_hz:g} Hz{lost}"
-    for text in results.review_remarks:
+    for text in (*results.review_remarks, *results.trial.warnings):
         yield from _wrapped(text)
     listed = [note for n, note in enumerate(results.notes) if n < LISTED_NOTES or note.event == "notice"]
     yield from (f"  {event_line(note)}" for note in listed)

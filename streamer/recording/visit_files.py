@@ -120,15 +120,6 @@ def _read(path: Path) -> bytes:
     return data
 
 
-def visit_of(recording: Path) -> Visit | None:
-    """The visit in the same folder during which a recording was started. Damaged ones are passed over."""
-    for path in reversed(visit_paths(recording.parent)):
-        with suppress(InputError):
-            if recording.name in (visit := read_visit(path)).recordings:
-                return visit
-    return None
-
-
 def rescue(path: Path, data: bytes) -> Path:
     """Put a visit that its own disk refuses into the temporary folder, as is done with a recording."""
     temporary = Path(tempfile.gettempdir(), path.name)

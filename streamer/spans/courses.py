@@ -83,14 +83,12 @@ class Courses:
         del self._times[:first], self._values[: first * width]
 
 
-def sparse(t_s: Array, start_s: float, length_s: float) -> NDArray[np.bool_] | slice:
-    """The rows from `start_s` on that stand for a span of this length.
+def sparse(t_s: Array, start_s: float, length_s: float) -> NDArray[np.bool_]:
+    """The rows from `start_s` on that stand for a span of this length, which is over `LONG_S`.
 
     They are the first in each of a fixed set of bins, which merge in twos as the span grows. So rows that
     were dropped while it grew are never missed, and a file gives the same line as the service did.
     """
-    if length_s <= LONG_S:
-        return slice(None)
     doublings = 1 + math.ceil(math.log2(length_s / LONG_S))
     bins = (np.append(start_s, t_s) // CLOSEST_S).astype(np.int64) >> doublings
     return np.asarray(np.diff(bins) > 0)

@@ -51,10 +51,13 @@ def fit_trend(t_s: Array, values: Array, batches: int = BATCHES) -> Trend:
     edges = np.arange(batches + 1) * n // batches
     misfits = np.add.reduceat(y - slope * x, edges[:-1]) ** 2 / (edges[1:] - edges[:-1])
     error = math.sqrt(misfits.sum() / (batches - 2) / spread)
-    ends_s = min(ENDS_S, (t_s[-1] - t_s[0]) / 3)
-    first, last = (
-        float(end.sum()) / len(end) for end in (values[t_s < t_s[0] + ends_s], values[t_s > t_s[-1] - ends_s])
+    start_s, end_s = t_s.item(0), t_s.item(-1)
+    ends_s = min(ENDS_S, (end_s - start_s) / 3)
+    early, late = (
+        values[: t_s.searchsorted(start_s + ends_s)],
+        values[t_s.searchsorted(end_s - ends_s, "right") :],
     )
+    first, last = float(early.sum()) / len(early), float(late.sum()) / len(late)
     return Trend(mean - slope * mean_t, slope, STUDENT_95[batches - 3] * error, first, last)
 
 

@@ -54,6 +54,13 @@ class Span:
         return self.is_cued or self.fitted_s < SHORT_EFFORT_S
 
 
+def cued_effort(step_id: str, task: str | None, number: int, whole: Interval) -> Span:
+    rule = "task" if task else "whole"
+    return Span(
+        f"{step_id}/{number}", "effort", whole, whole, rule, parent=step_id, effort=number, run=step_id
+    )
+
+
 def shared_s(one: Interval, other: Interval) -> float:
     """Not positive if they do not overlap."""
     return min(one[1], other[1]) - max(one[0], other[0])

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streamer.spans.courses import LEAST_VALID, Course, Courses, Interval, sparse
+from streamer.spans.courses import LEAST_VALID, LONG_S, Course, Courses, Interval, sparse
 from streamer.spans.line import BATCHES, Trend, batches_in, fit_trend, with_gain_error
 from streamer.spans.measures import MEASURES
 from streamer.spans.span import FEWEST_EFFORTS, Span, run_of
@@ -51,9 +51,10 @@ def summarise(courses: Courses, span: Span, force: Course | None = None) -> Summ
     series = {name: courses.get(name, span.fitted) for name in MEASURES if name in courses.names}
     if force:
         series["force"] = force.within(span.fitted)
-    for name, (t_s, values) in series.items():
-        rows = sparse(t_s, span.fitted[0], span.whole[1] - span.whole[0])
-        series[name] = Course(t_s[rows], values[rows])
+    if (length_s := span.whole[1] - span.whole[0]) > LONG_S:
+        for name, (t_s, values) in series.items():
+            rows = sparse(t_s, span.fitted[0], length_s)
+            series[name] = Course(t_s[rows], values[rows])
     medians = {"force": None} | {name: course.median() for name, course in series.items()}
     if span.no_slope:
         return Summary(span, medians, {}, span.no_slope)
@@ -82,9 +83,12 @@ def _effort_medians(efforts: Sequence[Summary], name: str) -> Course:
 def _line(course: Course, span: Span) -> Trend | None:
     known = np.isfinite(course.values)
     t_s = course.t_s[known] - span.fitted[0]
-    if len(t_s) < max(3, LEAST_VALID * len(known)) or t_s[-1] - t_s[0] < 0.9 * SHORTEST_S:
+    if (
+        len(t_s) < max(3, LEAST_VALID * len(known))
+        or (length_s := t_s.item(-1) - t_s.item(0)) < 0.9 * SHORTEST_S
+    ):
         return None
-    return fit_trend(t_s, course.values[known], batches_in(t_s[-1] - t_s[0], len(t_s)))
+    return fit_trend(t_s, course.values[known], batches_in(length_s, len(t_s)))
 
 
 def _across(course: Course, span: Span) -> Trend | None:

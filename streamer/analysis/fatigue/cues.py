@@ -10,7 +10,7 @@ from devices.stream import Block
 from streamer.messages import Event
 from streamer.spans import Courses, Interval, Span
 from streamer.spans.courses import Ticker
-from streamer.spans.span import shared_s
+from streamer.spans.span import cued_effort, shared_s
 
 LATENCY_S = 0.25
 """Live, a cue comes after the chunk in which it fell. Each takes effect this much later, which is longer than
@@ -69,8 +69,8 @@ class EffortCues:
         data: Mapping[str, Any] = event.data
         t_s, step, effort = event.t_s, self.steps.latest(), self.efforts.latest()
         from_now = (t_s, math.inf)
-        if event.event == "trial_start":
-            step_id, force = data.get("step_id") or str(t_s), data.get("force") or {}
+        if event.event == "trial_start" and "step_id" in data:
+            step_id, force = data["step_id"], data.get("force") or {}
             if task := data.get("task"):
                 self.tasks[step_id] = task
             self._until_failure = data.get("protocol", {}).get("repeats") is None
@@ -81,9 +81,8 @@ class EffortCues:
         elif event.event == "discard":
             self._discards.append(event)
         elif step and event.event == "effort_start":
-            number = data.get("effort")
-            effort = replace(step, id=f"{step.id}/{number}", kind="effort", whole=from_now, fitted=from_now)
-            self.efforts.note(t_s, replace(effort, parent=step.id, effort=number, run=step.id))
+            effort = cued_effort(step.id, self.tasks.get(step.id), data["effort"], from_now)
+            self.efforts.note(t_s, replace(effort, label=step.label, force_zero=step.force_zero))
         elif step and effort and event.event == "effort_end":
             whole = effort.whole[0], data.get("end_s", t_s)
             self.efforts.note(t_s, replace(effort, whole=whole, fitted=whole))

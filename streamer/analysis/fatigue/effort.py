@@ -172,7 +172,7 @@ class Effort:
         summary = summarise(self._courses, replace(part, force_zero=zero), self._pull(part, zero))
         if summary.velocity or part.fitted == whole or (self._grid.is_lone and summary.trends):
             return summary
-        span = replace(span, force_zero=zero, no_slope=None if cue else summary.no_slope)
+        span = replace(span, force_zero=zero, no_slope=cue.no_slope if cue else summary.no_slope)
         return summarise(self._courses, span, self._pull(span, zero))
 
     def _pull(self, span: Span, zero: float | None) -> Course | None:

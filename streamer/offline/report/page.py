@@ -10,8 +10,6 @@ from streamer.offline.analysis import FileAnalysis
 from streamer.offline.report import methods, muscle, trial
 from streamer.offline.report.markup import Markup, join, table, tag
 from streamer.offline.results import FileResults
-from streamer.recording.visit_files import visit_of
-from streamer.trials.visit import Visit
 
 HEAD = Markup(
     '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
@@ -26,18 +24,17 @@ LISTED = ("trial_start", "trial_end", "cv_drop", "electrode_lost", "force_turned
 
 def render(analysis: FileAnalysis, results: FileResults) -> str:
     name, recording = analysis.path.name, analysis.recording
-    visit = visit_of(recording.path) if recording else None
     span = (results.first_s or 0.0, max(results.last_s, (results.first_s or 0.0) + 1))
     events = [event for event in results.stored_events if event.event in LISTED]
     events += [note for note in results.notes if note.event != "notice"]
     body = [
-        _header(name, results, recording, visit),
+        _header(name, results, recording),
         *(tag("p", text, class_="warning") for text in results.warnings),
         *(tag("p", text, class_="review") for text in results.review_remarks),
         *trial.section(results, span),
         *(muscle.section(grid, span) for grid in results.grids.values()),
         *_events(events),
-        *trial.visit_section(visit, name),
+        *trial.visit_section(results.trial.visit, results.trial.name),
         tag(
             "section",
             tag("h2", "Methods"),
@@ -51,12 +48,10 @@ def render(analysis: FileAnalysis, results: FileResults) -> str:
     return "<!doctype html>\n" + tag("html", head, tag("body", tag("main", *body)), lang="en")
 
 
-def _header(name: str, results: FileResults, recording: Recording | None, visit: Visit | None) -> Markup:
-    info, metadata = results.info, recording.header.metadata if recording else {}
+def _header(name: str, results: FileResults, recording: Recording | None) -> Markup:
+    info = results.info
     facts = {
-        "Participant": visit.participant if visit else metadata.get("participant"),
-        "Visit": visit.visit if visit else metadata.get("visit"),
-        "Trial": metadata.get("trial"),
+        **{key.capitalize(): text for key, text in results.trial.names.items()},
         "Recorded": recording and f"{recording.header.started:%Y-%m-%d %H:%M %z}",
         "Length": f"{results.last_s - (results.first_s or 0):.1f} s",
         "Signal": f"{len(info.channels)} channels at {info.rate_hz:g} Hz",

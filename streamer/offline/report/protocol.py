@@ -3,16 +3,19 @@
 from collections.abc import Iterator, Sequence
 
 from streamer.trials.record import StoredStep
+from streamer.trials.strength import counted
 
 
 def protocol_sentences(steps: Sequence[StoredStep]) -> Iterator[str]:
-    yield from dict.fromkeys(sentence for step in steps for sentence in _sentences(step))
+    yield from dict.fromkeys(
+        sentence for step in steps if not step.discarded for sentence in _sentences(step)
+    )
 
 
 def _sentences(step: StoredStep) -> Iterator[str]:
     start, protocol = step.start, step.start.protocol
     if start.step == "mvc" and step.end.mvc:
-        efforts = len(step.end.peaks)
+        efforts = len(counted(step) if step.efforts else step.end.peaks)
         when = " after the task" if start.after_fatigue else ""
         yield (
             f"The maximal voluntary contraction{when} was the highest mean "

@@ -14,6 +14,7 @@ from streamer.spans import Interval
 from streamer.trials.context import BREAK_S
 from streamer.trials.force import SHARE
 from streamer.trials.record import StoredEffort, StoredStep
+from streamer.trials.strength import after_fatigue, counted
 from streamer.trials.visit import Visit, VisitStep
 
 ENDINGS = {
@@ -22,14 +23,6 @@ ENDINGS = {
     "done": "the set count",
     "operator": "the operator",
     "error": "a fault in the program",
-}
-TITLES = {
-    "baseline": "Baseline",
-    "mvc": "MVC",
-    "units": "Motor units",
-    "hold": "Hold",
-    "all_out": "All-out effort",
-    "intermittent": "Intermittent efforts",
 }
 MOST_ROWS = 200
 
@@ -57,13 +50,9 @@ def _force_figure(results: FileResults, span: Interval) -> Markup:
     return figure(figures.force_plot(force.t_s, force.values, force.unit, targets, span), caption, "force")
 
 
-def _is_maximal(step: StoredStep) -> bool:
-    return step.start.task == "all_out" or (step.start.task == "intermittent" and step.start.protocol.maximal)
-
-
 def _band(step: StoredStep) -> Iterator[Curve]:
     protocol = step.start.protocol
-    if not step.start.task or _is_maximal(step) or protocol.feedback != "force":
+    if not step.start.task or step.start.is_maximal or protocol.feedback != "force":
         return
     spans = [span.whole for span in cued_spans(step)]
     t_s = np.array([(start_s, end_s, end_s) for start_s, end_s in spans]).ravel()
@@ -75,34 +64,33 @@ def _band(step: StoredStep) -> Iterator[Curve]:
 def section(results: FileResults, span: Interval) -> Iterator[Markup]:
     steps, force_figure = results.steps, _force_figure(results, span)
     if steps or force_figure:
-        title = _title(steps[0]) if len(steps) == 1 else "Trial" if steps else "Force"
-        yield tag("section", tag("h2", title), *map(_result, steps), force_figure, *map(_efforts, steps))
+        title = steps[0].start.title if len(steps) == 1 else "Trial" if steps else "Force"
+        outcomes = (_result(step, results.trial.mvc(step)) for step in steps)
+        yield tag("section", tag("h2", title), *outcomes, force_figure, *map(_efforts, steps))
 
 
-def _title(step: StoredStep) -> str:
-    kind = step.start.task or step.start.step
-    return TITLES.get(kind, kind) + " after fatigue" * step.start.after_fatigue
-
-
-def _result(step: StoredStep) -> Markup:
+def _result(step: StoredStep, mvc: float | None) -> Markup:
     if step.discarded:
         return tag("p", f"{step.start.title} was discarded. {step.end.text}", class_="review")
     if step.end.held_s is not None:
-        return tag("div", *_task_tiles(step), class_="tiles")
-    if step.end.mvc is not None:
-        return tag("div", *_mvc_tiles(step), class_="tiles")
+        return tag("div", *_task_tiles(step, mvc), class_="tiles")
+    if step.start.step == "mvc" and (tiles := list(_mvc_tiles(step, mvc))):
+        return tag("div", *tiles, class_="tiles")
+    if step.end.mvc is not None and any(effort.discarded for effort in step.efforts):
+        return tag("p", f"{step.start.title}: no effort counts, since they were discarded.", class_="review")
     return tag("p", step.end.text)
 
 
-def _task_tiles(step: StoredStep) -> Iterator[Markup]:
+def _task_tiles(step: StoredStep, mvc: float | None) -> Iterator[Markup]:
     protocol, force, end = step.start.protocol, step.force, step.end
     title = "Time held" if step.start.task == "hold" else "Length"
     ending = f"ended by {ENDINGS.get(end.reason, 'the end of the signal')}"
     if end.missing_s >= BREAK_S:
         ending += f"; the signal was missing for {end.missing_s:.1f} s"
-    yield tile(
-        "Time to task failure" if end.reason == "failure" else title, f"{end.held_s:.1f}", "s", ending, "held"
-    )
+    held = f"{end.held_s:.1f}"
+    if end.failure_before_s is not None:
+        held, ending = f"{end.failure_after_s:.1f} to {end.failure_before_s:.1f}", f"in a gap; {ending}"
+    yield tile("Time to task failure" if end.reason == "failure" else title, held, "s", ending, "held")
     if end.efforts_done is not None:
         timing = f"{protocol.work_s:g} s of work, {protocol.pause_s:g} s of pause"
         yield tile("Efforts completed", str(end.efforts_done), "", timing, "efforts")
@@ -110,17 +98,17 @@ def _task_tiles(step: StoredStep) -> Iterator[Markup]:
         first, last = (
             ("Peak", "the last second") if step.start.task == "all_out" else ("First peak", "the last peak")
         )
-        share = f"{100 * end.first_force / force.mvc:.0f} % MVC" if force.mvc else "highest mean over 250 ms"
+        share = f"{100 * end.first_force / mvc:.0f} % MVC" if mvc else "highest mean over 250 ms"
         yield tile(first, f"{end.first_force:.4g}", force.unit, share, "peak")
         measure = "Force" if force.channel else "EMG amplitude"
         change = number(100 * (end.last_force / end.first_force - 1), "+.0f")
         yield tile(
             f"{measure} at the end", change, "%", f"{end.last_force:.4g} {force.unit} in {last}", "fall"
         )
-    if not _is_maximal(step):
+    if not step.start.is_maximal:
         yield _target_tile(step)
-    if force.mvc:
-        yield _mvc_tile("Maximal voluntary contraction", force.mvc, step, "mvc")
+    if mvc:
+        yield _mvc_tile("Maximal voluntary contraction", mvc, step, "mvc")
 
 
 def _target_tile(step: StoredStep) -> Markup:
@@ -140,16 +128,14 @@ def _mvc_tile(title: str, value: float, step: StoredStep, name: str) -> Markup:
     return tile(title, f"{value:.4g}", step.force.unit, measure, name)
 
 
-def _mvc_tiles(step: StoredStep) -> Iterator[Markup]:
-    end = step.end
-    assert end.mvc is not None
-    if end.first_mvc is None:
-        yield _mvc_tile("Maximal voluntary contraction", end.mvc, step, "mvc")
-        return
-    when = f"{number(end.since_task_s, '.0f')} s after the task"
-    yield tile("Against the first MVC", number(end.pct_of_first, ".0f"), "%", when, "of-first")
-    yield _mvc_tile("MVC after fatigue", end.mvc, step, "mvc-after")
-    yield _mvc_tile("First MVC", end.first_mvc, step, "mvc")
+def _mvc_tiles(step: StoredStep, mvc: float | None) -> Iterator[Markup]:
+    if after := after_fatigue(step, mvc):
+        when = f"{number(after.since_task_s, '.0f')} s after the task"
+        yield tile("Against the first MVC", number(after.pct_of_first, ".0f"), "%", when, "of-first")
+        yield _mvc_tile("MVC after fatigue", after.mvc, step, "mvc-after")
+        yield from [_mvc_tile("First MVC", mvc, step, "mvc")] if mvc else []
+    elif mvc and not step.start.after_fatigue and (counted(step) or (step.end.mvc and not step.efforts)):
+        yield _mvc_tile("Maximal voluntary contraction", mvc, step, "mvc")
 
 
 def _remark(effort: StoredEffort) -> str:
@@ -195,5 +181,9 @@ def visit_section(visit: Visit | None, recording: str) -> Iterator[Markup]:
 def _visit_entry(step: VisitStep, recording: str) -> str:
     text = "It was not finished." if step.end.reason == "unfinished" else step.end.text
     if step.start.task or step.end.reason != "done":
-        text = f"{_title(step)}: {text}"
+        text = f"{step.start.title}: {text}"
+    if step.discarded:
+        text += " (Discarded.)"
+    elif numbers := [str(effort.effort) for effort in step.efforts if effort.discarded]:
+        text += f" (Discarded since: effort {', '.join(numbers)}.)"
     return text + " (This recording.)" * (step.recording == recording)

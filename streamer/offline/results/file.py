@@ -1,31 +1,27 @@
 """The results of all grids of a file, with its force, its trial and its events."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator
+from copy import copy
 
-from devices.errors import InputError
-from devices.stream import Block, Item, StreamInfo
-from streamer.analysis.grids.grid import Grid
+from devices.stream import Block, Item
 from streamer.messages import Event, Message, Status
 from streamer.offline.analysis import FileAnalysis
 from streamer.offline.results.courses import ForceCourse, ForceReader
 from streamer.offline.results.grid import GridResults
-from streamer.recording.choices import Choices
-from streamer.trials import ForceSettings
-from streamer.trials.record import Discard, StoredStep, stored_steps
+from streamer.offline.results.steps import RecordedTrial
+from streamer.recording.choices import Choices, discards_in
+from streamer.trials.record import Discard, StoredStep
 
 
 class FileResults:
     """Pass the file's items through `watch` and the analysis' messages to `see`, and then call `finish`."""
 
-    def __init__(
-        self, info: StreamInfo, grids: Sequence[Grid], force: ForceSettings, stored: Sequence[Event] = ()
-    ) -> None:
-        self.info = info
-        self.grids = {grid.name: GridResults(grid) for grid in grids}
-        self.stored_events = stored
+    def __init__(self, analysis: FileAnalysis) -> None:
+        self.info = info = analysis.signal.info
+        self.grids = {grid.name: GridResults(grid) for grid in analysis.grids}
+        self.stored_events = analysis.stored_events
         """Those that one of our recordings holds."""
-        self.steps = stored_steps(stored)
+        self.trial = RecordedTrial(analysis.recording, self.stored_events, info.rate_hz)
         self.force: ForceCourse | None = None
         self.notes: list[Event] = []
         """Markers, gaps and notices."""
@@ -34,10 +30,16 @@ class FileResults:
         self.first_s: float | None = None
         self.last_s = 0.0
         self.samples = self.lost_samples = 0
-        self._force_reader = ForceReader(info, force)
+        self._force_reader = ForceReader(info, analysis.config.force)
+        has_reviews = analysis.recording and not getattr(analysis.config.source, "ignore_review", False)
+        self._folder = analysis.path.parent if has_reviews else None
+
+    @property
+    def steps(self) -> list[StoredStep]:
+        return self.trial.steps
 
     def watch(self, items: Iterable[Item]) -> Iterator[Item]:
-        for item in self._force_reader.watch(items):
+        for item in self._force_reader.watch(self.trial.watch(items)):
             if isinstance(item, Block):
                 if self.first_s is None:
                     self.first_s = item.index / self.info.rate_hz
@@ -60,20 +62,25 @@ class FileResults:
 
     def choose(self, choices: Choices) -> None:
         """Fit the chosen spans, in place of any earlier ones. Other channels need a new analysis."""
-        self.choices, self.steps = choices, self.steps_with(choices.discards)
+        own = {step.start.step_id for step in self.steps}
+        self.choices = choices
+        nearby = discards_in(self._folder) if self._folder else []
+        self.trial.choose([*(each for each in nearby if each.step_id not in own), *choices.discards])
         for grid in self.grids.values():
             grid.finish(self.force, self.steps, choices.spans_of(grid.grid))
 
     def steps_with(self, discards: Iterable[Discard]) -> list[StoredStep]:
-        steps = stored_steps(self.stored_events)
-        for discard in discards:
-            with suppress(InputError):
-                discard.apply_to(steps)
-        return steps
+        """Copies of the steps, as they would be with these in place of the review's."""
+        trial = copy(self.trial)
+        trial.choose(discards)
+        return trial.steps
 
     @property
     def warnings(self) -> list[str]:
-        return list(dict.fromkeys(note.text for note in self.notes if note.event == "notice"))
+        return [
+            *self.trial.warnings,
+            *dict.fromkeys(note.text for note in self.notes if note.event == "notice"),
+        ]
 
     @property
     def review_changes(self) -> list[str]:
@@ -90,9 +97,8 @@ def file_results(
     analysis: FileAnalysis, items: Iterable[Item] | None = None, also: Callable[[Message], None] | None = None
 ) -> FileResults:
     """`items` are the file's, where the caller wraps them. `also` is given each message."""
-    signal = analysis.signal
-    results = FileResults(signal.info, analysis.grids, analysis.config.force, analysis.stored_events)
-    watched = results.watch(signal.items() if items is None else items)
+    results = FileResults(analysis)
+    watched = results.watch(analysis.signal.items() if items is None else items)
     for message in analysis.messages(watched, channels_only=True):
         results.see(message)
         if also:

@@ -10,7 +10,7 @@ from streamer.messages import BadChannel, Estimate, Event, Message, Quality
 from streamer.offline.results.courses import ForceCourse, GridCourses
 from streamer.offline.results.units import UnitCourses
 from streamer.spans import Interval, Span, Summary, resolve, summarise, summarise_run
-from streamer.spans.span import CHOSEN, FEWEST_EFFORTS
+from streamer.spans.span import CHOSEN, FEWEST_EFFORTS, cued_effort
 from streamer.trials.record import StoredStep
 
 LASTING = 0.1
@@ -192,9 +192,9 @@ def cued_spans(step: StoredStep) -> Iterator[Span]:
     task = None if end.start_s is None or end.held_s is None else (end.start_s, end.start_s + end.held_s)
     for number, whole in (efforts or ({1: task} if task else {})).items() if start.task else ():
         if whole[1] > whole[0]:
-            span = Span(f"{start.step_id}/{number}", "effort", whole, whole, "task", effort=number)
-            run = None if task and whole[0] >= task[1] else start.step_id
-            yield replace(span, parent=start.step_id, label=start.label, run=run, force_zero=start.force.zero)
+            span = cued_effort(start.step_id, start.task, number, whole)
+            run = None if task and whole[0] >= task[1] else span.run
+            yield replace(span, label=start.label, run=run, force_zero=start.force.zero)
 
 
 def _as_seen(cued: Span, seen: Span | None) -> Span:

@@ -147,6 +147,7 @@ def _traces(file: ReviewedFile, asked: _TracesRequest) -> web.Response:
 def _report(file: ReviewedFile, asked: _FileRequest) -> web.Response:
     with file.lock:
         file.refresh()
+        file.finished()[1].choose(file.choices)  # The review of another recording may have changed the MVC.
         page = render(*file.finished()).encode("utf-8", "replace")
     headers = {"Content-Security-Policy": POLICY}
     return web.Response(body=page, content_type="text/html", charset="utf-8", headers=headers)

@@ -13,7 +13,7 @@ from streamer.offline.analysis import FileAnalysis
 from streamer.offline.report.figures import fatigue_plot
 from streamer.offline.results import FileResults, file_results
 from streamer.offline.study.files import NAMED, StudyFile
-from streamer.offline.study.rows import Row, contraction_rows, identity, unit_rows, visit_during
+from streamer.offline.study.rows import Row, contraction_rows, identity, unit_rows
 
 PLOT_SIZE = (520, 280)
 
@@ -60,7 +60,7 @@ def analyse_file(job: FileJob, progress: Callable[[float], None] | None = None) 
             raise InputError(f"cannot look into the folder {job.file.path}")
         source = job.config.source.model_copy(update={"path": job.file.path})
         analysis = FileAnalysis(job.config.model_copy(update={"source": source}))
-        known = identity(analysis, visit_during(analysis))
+        known = identity(analysis)
         results = file_results(analysis, _items(analysis, progress) if progress else None)
         return outcome_of(analysis, results, job.named())
     except (InputError, OSError) as error:
@@ -71,7 +71,7 @@ def analyse_file(job: FileJob, progress: Callable[[float], None] | None = None) 
 
 def outcome_of(analysis: FileAnalysis, results: FileResults, named: Row) -> FileOutcome:
     """What a recording says of itself wins over what is `named`."""
-    rows = [named | row for row in contraction_rows(analysis, results, visit_during(analysis))]
+    rows = [named | row for row in contraction_rows(analysis, results)]
     whose = {key: rows[0].get(key) for key in ("file", *NAMED)}
     headlines = {
         name: Headline(str(fatigue_plot(grid, main, PLOT_SIZE)), bool(main.efforts))

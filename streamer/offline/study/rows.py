@@ -5,11 +5,9 @@ from typing import TypeAlias
 
 from streamer.offline.analysis import FileAnalysis
 from streamer.offline.results import LASTING, FileResults, GridResults
+from streamer.offline.results.steps import RecordedTrial
 from streamer.offline.results.units import pooled_figures, unit_figures
-from streamer.recording.visit_files import visit_of
 from streamer.spans import MEASURES, Measure, Summary, Trend
-from streamer.trials.record import StoredStep
-from streamer.trials.visit import Visit
 
 Cell: TypeAlias = float | str | None
 Row: TypeAlias = dict[str, Cell]
@@ -56,7 +54,8 @@ _RELEASED = (
     *("units", "units_with_slope", "unit_rate_hz", "unit_cv_m_s"),
     *("unit_slope_m_s_per_s", "unit_slope_pct_per_s"),
     *("bad_electrodes", "bad_channels", "advice", "lost_s", "warnings", "review", "notes"),
-    *("step_id", "label", "effort", "discarded"),
+    *("step_id", "label", "effort", "discarded", "missing_s", "failure_after_s", "failure_before_s"),
+    *("true_target_pct", "after", "at_s", "since_s", "condition", "group"),
 )
 """Scripts may count the columns: add only at the end."""
 _OF_MEASURES = (
@@ -74,32 +73,23 @@ TEXT_COLUMNS: frozenset[str] = frozenset(
     (
         *("file", "participant", "visit", "trial", "grid", "doubts", "error", "recorded", "step", "task"),
         *("mvc_unit", "ended_by", "span_rule", "no_slope", "force_unit", "bad_channels", "advice"),
-        *("warnings", "review", "notes", "step_id", "label"),
+        *("warnings", "review", "notes", "step_id", "label", "after", "condition", "group"),
     )
 )
 
 
-def identity(analysis: FileAnalysis, visit: Visit | None) -> Row:
-    """Whose trial it is. A visit knows the names as they were last corrected."""
-    if analysis.recording is None:
+def identity(analysis: FileAnalysis, trial: RecordedTrial | None = None) -> Row:
+    if (recording := analysis.recording) is None:
         return {}
-    header = analysis.recording.header
-    names = {key: header.metadata.get(key) for key in ("participant", "visit", "trial")}
-    names |= {"participant": visit.participant, "visit": visit.visit} if visit else {}
-    recorded = header.started.isoformat(timespec="seconds")
-    return {key: str(name) for key, name in (*names.items(), ("recorded", recorded)) if name}
+    trial = trial or RecordedTrial(recording, (), analysis.signal.info.rate_hz)
+    return trial.names | {"recorded": recording.header.started.isoformat(timespec="seconds")}
 
 
-def visit_during(analysis: FileAnalysis) -> Visit | None:
-    return visit_of(analysis.recording.files[0].path) if analysis.recording else None
-
-
-def contraction_rows(analysis: FileAnalysis, results: FileResults, visit: Visit | None) -> Iterator[Row]:
+def contraction_rows(analysis: FileAnalysis, results: FileResults) -> Iterator[Row]:
     """A grid without a contraction has one row that says so, and so has a file without a grid."""
-    name = analysis.recording.files[0].path.name if analysis.recording else ""
-    of_file = identity(analysis, visit) | _remarks(results, visit, name)
-    last_step = _step_cells(results.steps[-1], visit, name) if results.steps else {}
-    steps = {step.start.step_id: _step_cells(step, visit, name) for step in results.steps}
+    trial, steps = results.trial, {step.start.step_id: step for step in results.steps}
+    of_file, last = identity(analysis, trial) | _remarks(results), results.steps[-1:]
+    last_step = trial.cells(last[0]) | {"discarded": int(last[0].discarded)} if last else {}
     if not results.grids:
         yield {**of_file, **last_step, "no_slope": "no_grid", "main": 0}
     for grid in results.grids.values():
@@ -107,9 +97,9 @@ def contraction_rows(analysis: FileAnalysis, results: FileResults, visit: Visit 
         if not grid.contractions:
             yield of_grid | last_step | {"no_slope": "no_contraction", "main": 0}
         for contraction, place in _numbered(grid):
-            yield (
-                of_grid | steps.get(contraction.span.parent or "", {}) | place | figures_of(grid, contraction)
-            )
+            step = steps.get(contraction.span.parent or "")
+            of_step = trial.cells(step, contraction.span.effort) if step else {}
+            yield of_grid | of_step | place | figures_of(grid, contraction)
 
 
 def figures_of(grid: GridResults, result: Summary) -> Row:
@@ -166,9 +156,8 @@ def _quality(grid: GridResults) -> Row:
     }
 
 
-def _remarks(results: FileResults, visit: Visit | None, recording: str) -> Row:
-    notes = [note.text for note in visit.notes if note.recording == recording] if visit else []
-    notes += [note.text for note in results.choices.notes]
+def _remarks(results: FileResults) -> Row:
+    notes = [*results.trial.notes, *(note.text for note in results.choices.notes)]
     unused = results.choices.unused([each.grid for each in results.grids.values()])
     return {
         "lost_s": results.lost_samples / results.info.rate_hz,
@@ -176,40 +165,3 @@ def _remarks(results: FileResults, visit: Visit | None, recording: str) -> Row:
         "review": "; ".join(results.review_changes),
         "notes": " | ".join(notes),
     }
-
-
-def _step_cells(step: StoredStep, visit: Visit | None, recording: str) -> Row:
-    start, end = step.start, step.end
-    is_maximal = start.task == "all_out" or (start.task == "intermittent" and start.protocol.maximal)
-    has_target = start.task and not is_maximal and start.protocol.feedback in ("force", "amplitude")
-    mvc = end.first_mvc or end.mvc or step.force.mvc
-    after = _mvc_after(step, visit, recording) if start.task else step
-    return {
-        "step_id": start.step_id,
-        "label": start.label,
-        "step": start.step,
-        "task": start.task,
-        "target_pct": start.protocol.target_pct if has_target else None,
-        "mvc": mvc,
-        "mvc_unit": step.force.unit if mvc else None,
-        "time_to_failure_s": end.held_s if end.reason == "failure" else None,
-        "held_s": end.held_s,
-        "ended_by": end.reason,
-        "efforts_done": end.efforts_done,
-        "mvc_after": after.end.mvc if after and after.end.first_mvc else None,
-        "mvc_after_pct": after.end.pct_of_first if after else None,
-    }
-
-
-def _mvc_after(task: StoredStep, visit: Visit | None, recording: str) -> StoredStep | None:
-    """The first that was measured after this task and before the next."""
-    is_after = False
-    for step in visit.steps if visit else ():
-        if is_after and step.start.task:
-            break
-        if is_after and step.end.first_mvc:
-            return step
-        is_after |= (
-            step.recording == recording and step.end.start_s == task.end.start_s and bool(step.start.task)
-        )
-    return None

@@ -44,7 +44,7 @@ class VisitComparison(NamedTuple):
 def trials_of(outcomes: Sequence[FileOutcome]) -> Iterator[StudyTrial]:
     for outcome in outcomes:
         for row in outcome.rows:
-            if not outcome.error and (row["main"] or not row.get("contraction")):
+            if not (outcome.error or row.get("discarded")) and (row["main"] or not row.get("contraction")):
                 headline = outcome.headlines.get(str(row.get("grid")))
                 if headline and headline.is_run:
                     row = row | {name: row.get(f"series_{name}") for name in _OF_A_RUN}
