@@ -11,11 +11,14 @@ import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
+from pathlib import Path
 from typing import NoReturn
 
 from streamer import __version__
+from streamer.home import link
 
 COMMANDS = {
+    "home": "open the start page in the browser, from which the rest needs no terminal",
     "setup": "set up a rig in the browser, save its configuration, and run it",
     "run": "run the service: on the simulator, a configuration or a data file",
     "analyze": "analyse a file as fast as it goes, and print a summary",
@@ -42,6 +45,7 @@ class _Parser(argparse.ArgumentParser):
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command. Returns 0, 2 for bad input, or 1 for a failure while running."""
     _prepare_process()
+    link.begin()
     args = _parse(list(sys.argv[1:] if argv is None else argv))
 
     from devices.errors import InputError
@@ -67,6 +71,10 @@ def _prepare_process() -> None:
         os.environ.setdefault(variable, "1")
     # At Python's own threshold, a tenth of the start goes on searching new modules for garbage.
     gc.set_threshold(10_000)
+    # Started from an icon on Windows, a program has neither.
+    if sys.stdout is None or sys.stderr is None:
+        nowhere = Path(os.devnull).open("w", encoding="utf-8")  # noqa: SIM115
+        sys.stdout, sys.stderr = sys.stdout or nowhere, sys.stderr or nowhere
     # A name that a Windows code page cannot show must not end the program.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")

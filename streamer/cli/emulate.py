@@ -16,6 +16,7 @@ from devices.emulators.device import FORCE_PER_COUNT, Rehearsal
 from devices.emulators.intan import Intan
 from devices.emulators.lsl import LslEmulator
 from devices.emulators.playback import Script
+from devices.emulators.port import HOST
 from devices.emulators.server import Emulator
 from devices.emulators.signal import PlayedSignal, Steering, recorded, side_by_side, simulated
 from devices.errors import InputError
@@ -26,8 +27,9 @@ from devices.stream import Channel, StreamInfo
 from devices.units import microvolts_per
 from streamer.analysis.grids import grid_from_argument, resolve_grids
 from streamer.analysis.grids.grid import Grid
-from streamer.analysis.grids.models import find_model, oriented
+from streamer.analysis.grids.models import find_model, models, oriented
 from streamer.cli.follow import following
+from streamer.home import link
 from streamer.transport.addresses import ZMQ_ADDRESS
 
 N = TypeVar("N", int, float)
@@ -143,6 +145,7 @@ def _emulate(args: argparse.Namespace, signal: PlayedSignal, grids: Sequence[Gri
     tables = [("[source]", emulator.source), *(("[[grids]]", entry) for entry in entries)]
     print(_toml([*tables, ("[force]", force)]), flush=True)
     _log(f"emulating {args.device}; Ctrl+C ends it")
+    link.tell(address="")
     stop = threading.Event()
     for number in (signals.SIGINT, signals.SIGTERM):
         signals.signal(number, lambda *_: threading.Thread(target=stop.set).start())  # we may hold its lock
@@ -150,9 +153,19 @@ def _emulate(args: argparse.Namespace, signal: PlayedSignal, grids: Sequence[Gri
     return 0
 
 
+def _usual_grid(device: str) -> str:
+    return "HD10MM0804" if device == "muovi" else "GR08MM1305"
+
+
+def usual_source(device: str) -> dict[str, object]:
+    """The `[source]` that reaches this command when it is given no options."""
+    rehearsal = Rehearsal(models()[_usual_grid(device)].n_inputs)
+    return {"host": HOST} | DEVICES[device](rehearsal).source
+
+
 def _from_simulator(args: argparse.Namespace, steering: Steering) -> tuple[PlayedSignal, Sequence[Grid]]:
     """A muscle for each grid. Their inputs follow each other."""
-    texts = args.grid or ["HD10MM0804" if args.device == "muovi" else "GR08MM1305"]
+    texts = args.grid or [_usual_grid(args.device)]
     if any(not 1 <= number <= len(texts) for number in args.turned):
         raise InputError(f"--turned counts the grids from 1, and there are {len(texts)}")
     inputs = StreamInfo("the simulator", 1, (Channel("EMG"),) * _MAX_INPUTS)

@@ -10,6 +10,7 @@ from devices.errors import InputError
 from streamer.cli.browser import open_in_browser
 from streamer.cli.inputs import add_file_options, file_config, typed_options
 from streamer.cli.stopping import stopping_on_signals
+from streamer.home import link
 
 if TYPE_CHECKING:
     from streamer.config import Config
@@ -52,6 +53,7 @@ def run(args: argparse.Namespace) -> int:
         stopping_on_signals(lambda: stops.append(None)),
     ):
         print(f"Review at {site.address} (Ctrl-C ends this; every choice is saved at once)", flush=True)
+        link.tell(address=site.address)
         if not args.no_browser:
             open_in_browser(site.address)
         while not stops:

@@ -16,6 +16,7 @@ from streamer.cli.inputs import add_file_options, file_config, positive, source_
 from streamer.cli.stopping import stopping_on_console_close, stopping_on_signals
 from streamer.config import Config, read_tables
 from streamer.config.reading import config_with_options
+from streamer.home import link
 from streamer.messages import Message, Status
 
 SWITCH_INTERVAL_S = 0.001
@@ -46,7 +47,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def serve(
-    config: Config, duration_s: float | None, verbose: bool, on_dashboard: Callable[[str], None] | None
+    config: Config, duration_s: float | None, verbose: bool, on_dashboard: Callable[[str], object] | None
 ) -> int:
     """Run the service in this terminal. `on_dashboard` gets its address once, and must not block."""
     from streamer.kernels import why_not_compiled
@@ -60,15 +61,19 @@ def serve(
             nonlocal on_dashboard
             console.see(message)
             awake.see(message)
-            if on_dashboard and isinstance(message, Status):
-                on_dashboard(next(output.address for output in message.outputs if output.name == "web"))
-                on_dashboard = None
+            if isinstance(message, Status):
+                address = next((output.address for output in message.outputs if output.name == "web"), "")
+                if on_dashboard:
+                    on_dashboard(address)
+                    on_dashboard = None
+                link.tell(address=address, recordings=config.recording.directory)
 
         if "source" not in config.model_fields_set:
             log.warning("No [source] is configured, so the signals are simulated")
         if why_not_compiled:
             log.info("The analysis runs without its compiled kernels, more slowly: %s", why_not_compiled)
         service = Service(config, see)
+        link.watch_recording(lambda: now.path if (now := service.status().recording).active else None)
         # The handler that is added last is asked first.
         with stopping_on_signals(service.stop), stopping_on_console_close(service.stop):
             try:

@@ -8,11 +8,14 @@ from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING, NamedTuple
 
+from devices.emulators import DEVICES
 from devices.errors import InputError
 from streamer.cli.browser import open_in_browser
+from streamer.cli.emulate import usual_source
 from streamer.cli.run import serve
 from streamer.cli.stopping import stopping_on_console_close, stopping_on_signals
 from streamer.config import load_config
+from streamer.home import link
 from streamer.web import WebSettings
 
 if TYPE_CHECKING:
@@ -42,6 +45,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--port", type=int, default=0, help="the setup page's port; by default any free one")
     parser.add_argument("--no-browser", action="store_true", help="only print the page's address")
+    parser.add_argument(
+        "--emulated",
+        choices=list(DEVICES),
+        metavar="DEVICE",
+        help="begin with the settings that reach `streamer emulate DEVICE`",
+    )
 
 
 def run(args: argparse.Namespace) -> int:
@@ -59,9 +68,10 @@ def run(args: argparse.Namespace) -> int:
         news.put(saved)
         return saved.dashboard.result()
 
-    session = SetupSession(args.config, start)
+    session = SetupSession(args.config, start, args.emulated and usual_source(args.emulated))
     with closing(GuardedSite("the setup page", WebSettings(port=args.port), setup_routes(session))) as site:
         print(f"Set up the rig at {site.address} (Ctrl-C ends this)", flush=True)
+        link.tell(address=site.address)
         if not args.no_browser:
             open_in_browser(site.address)
         while saved := _wait_for_save(session, news):
@@ -89,6 +99,7 @@ def _serve(saved: _Saved, site: "GuardedSite") -> int | None:
     closer = threading.Timer(ANSWER_S, site.close)
 
     def hand_over(address: str) -> None:
+        link.tell(kind="rig", path=saved.path.absolute())
         saved.dashboard.set_result(address)
         closer.start()
 

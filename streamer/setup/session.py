@@ -45,10 +45,14 @@ class _OpenSource(NamedTuple):
 class SetupSession:
     """One command runs at a time. `beginning` and `live` may be called beside it.
 
-    `start` runs the service on a saved configuration, and returns the dashboard's address.
+    `start` runs the service on a saved configuration, and returns the dashboard's address. `source` is
+    filled in if the file has none.
     """
 
-    def __init__(self, path: Path, start: Callable[[Path, Path | None], str]) -> None:
+    def __init__(
+        self, path: Path, start: Callable[[Path, Path | None], str], source: Tables | None = None
+    ) -> None:
+        self._suggested = source
         self._document = ConfigDocument(path)
         self._start = start
         self._id = secrets.token_hex(8)
@@ -97,7 +101,7 @@ class SetupSession:
             source = validate({**self._document.kept, **sound}, self._document.path).source
             if "auxiliary_unit" in source.model_fields_set:
                 sound["source"] = sound["source"] | source.model_dump(include={"auxiliary_unit"})
-        return {"source": None, "grids": [], "force": {}, **sound, "problems": problems}
+        return {"source": self._suggested, "grids": [], "force": {}, **sound, "problems": problems}
 
     def live(self, known_connection: int, connector: int) -> dict[str, object]:
         """The state of the source, and its signals. The inputs are described only if the page lacks them."""

@@ -8,6 +8,7 @@ import hmac
 import ipaddress
 import os
 import re
+from typing import NamedTuple
 
 from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
@@ -28,6 +29,16 @@ HEADERS = {
 
 _HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([\w.-]+))(?::\d{1,5})?")
 _TOKEN = re.compile(r"[A-Za-z0-9._~+/=-]{16,}")
+
+
+class Key(NamedTuple):
+    """A site's token. A browser shares cookies among the ports of a host, so each kind has its own."""
+
+    token: str
+    cookie: str = COOKIE
+    refusal: str = (
+        "This service needs its token. Add ?token=... to the address, or send it as a Bearer token."
+    )
 
 
 def _address(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
@@ -78,21 +89,22 @@ def _matches(offered: str | None, token: str) -> bool:
     return offered is not None and offered.isascii() and hmac.compare_digest(offered, token)
 
 
-def _require_token(request: web.Request, token: str) -> None:
+def _require_token(request: web.Request, key: Key) -> None:
+    token = key.token
     if request.method == "GET" and _matches(request.query.get("token"), token):
         # The cookie takes over, so that the token does not stay in the address bar.
         onward = web.HTTPSeeOther("/participant" if request.path == "/participant" else "/")
-        onward.set_cookie(COOKIE, token, httponly=True, samesite="Lax")
+        onward.set_cookie(key.cookie, token, httponly=True, samesite="Lax")
         raise onward
     bearer = request.headers.get("Authorization", "").removeprefix("Bearer ")
-    if not (_matches(bearer, token) or _matches(request.cookies.get(COOKIE), token)):
-        text = "This service needs its token. Add ?token=... to the address, or send it as a Bearer token."
-        raise web.HTTPUnauthorized(text=text, headers={"WWW-Authenticate": "Bearer"})
+    if not (_matches(bearer, token) or _matches(request.cookies.get(key.cookie), token)):
+        raise web.HTTPUnauthorized(text=key.refusal, headers={"WWW-Authenticate": "Bearer"})
 
 
-def guard(settings: WebSettings) -> Middleware:
-    """The check in front of every route, the WebSocket included."""
-    token = read_token(settings)
+def guard(settings: WebSettings, key: Key | None = None) -> Middleware:
+    """The check in front of every route, the WebSocket included. `key` replaces the token of the settings."""
+    if key is None and (token := read_token(settings)):
+        key = Key(token)
 
     @web.middleware
     async def check(request: web.Request, handler: Handler) -> web.StreamResponse:
@@ -100,8 +112,8 @@ def guard(settings: WebSettings) -> Middleware:
             raise web.HTTPForbidden(text="Unknown host name. If it is yours, add it to outputs.web.names.")
         if _is_from_elsewhere(request):
             raise web.HTTPForbidden(text="Pages of other sites may not use this service.")
-        if token:
-            _require_token(request, token)
+        if key:
+            _require_token(request, key)
         return await handler(request)
 
     return check

@@ -8,22 +8,27 @@ from pathlib import Path
 
 import streamer
 
-_INSTALLED_IN = Path(streamer.__file__).resolve().parents[1]
+INSTALLED_IN = Path(streamer.__file__).resolve().parents[1]
 
 
-def start_command(*arguments: str | Path, idle: bool = False) -> subprocess.Popen[str]:
-    """If `idle`, it and the processes that it starts get a core only while nobody else wants it.
+def streamer_command() -> list[str]:
+    """To be run in `INSTALLED_IN`.
 
     Python would import from the working folder, where the user may have a `random.py` of their own. The only
     exception is a service that runs from its source folder without being installed.
     """
-    python = [sys.executable] if Path(sys.path[0]) == _INSTALLED_IN else [sys.executable, "-P"]
+    python = [sys.executable] if Path(sys.path[0]) == INSTALLED_IN else [sys.executable, "-P"]
+    return [*python, "-m", "streamer"]
+
+
+def start_command(*arguments: str | Path, idle: bool = False) -> subprocess.Popen[str]:
+    """If `idle`, it and the processes that it starts get a core only while nobody else wants it."""
     flags = 0
     if sys.platform == "win32":
         flags = subprocess.IDLE_PRIORITY_CLASS * idle
     process = subprocess.Popen(
-        [*python, "-m", "streamer", *arguments],
-        cwd=_INSTALLED_IN,
+        [*streamer_command(), *arguments],
+        cwd=INSTALLED_IN,
         stdin=subprocess.DEVNULL,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.PIPE,

@@ -11,7 +11,7 @@ from devices.errors import InputError
 from devices.socket_errors import socket_cause
 from streamer.transport.loop import LoopThread
 from streamer.web.connections import Connections
-from streamer.web.guard import add_headers, guard
+from streamer.web.guard import Key, add_headers, guard
 from streamer.web.settings import WebSettings
 
 STATIC = Path(__file__).with_name("static")
@@ -67,9 +67,11 @@ def manual_routes() -> list[web.RouteDef]:
 class GuardedSite:
     """Serves `routes` and the manual from the moment it is made. `name` is what an error calls it."""
 
-    def __init__(self, name: str, settings: WebSettings, routes: Iterable[web.RouteDef]) -> None:
+    def __init__(
+        self, name: str, settings: WebSettings, routes: Iterable[web.RouteDef], key: Key | None = None
+    ) -> None:
         self._connections = Connections()
-        middlewares = [guard(settings), self._connections.middleware()]
+        middlewares = [guard(settings, key), self._connections.middleware()]
         app = web.Application(middlewares=middlewares, client_max_size=LARGEST_BODY)
         app.on_response_prepare.append(add_headers)
         app.add_routes([*routes, *manual_routes()])

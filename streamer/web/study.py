@@ -32,9 +32,13 @@ class StudyButton:
         self._lock = threading.Lock()
         self._state: dict[str, object] = {"state": "none", "done": 0, "files": None, "error": None}
 
+    @property
+    def state(self) -> dict[str, object]:
+        return self._state
+
     def routes(self) -> list[web.RouteDef]:
         async def start(request: web.Request) -> web.Response:
-            await asyncio.to_thread(self._start)
+            await asyncio.to_thread(self.start)
             return web.json_response(self._state)
 
         async def state(request: web.Request) -> web.Response:
@@ -62,7 +66,7 @@ class StudyButton:
                 self._process.kill()
                 self._process.wait()
 
-    def _start(self) -> None:
+    def start(self) -> None:
         with self._lock:
             if self._state["state"] == "running":
                 return
