@@ -7,7 +7,7 @@ EXTRAS_release = [release]
 OPENHDEMG = build/openhdemg
 export WINE_DIR ?= build/wine
 
-.PHONY: run site test test-windows lint wheels constraints
+.PHONY: run site test test-windows test-installer lint wheels installer constraints
 
 run: $(VENV)/has-core
 	$(BIN)/streamer run $(CONFIG)
@@ -26,6 +26,10 @@ test-windows:
 	PYTHON=$(PYTHON) tests/wine/setup.sh $(WINE_DIR)
 	tests/loopback tests/wine/python -m pytest -p no:xdist -o cache_dir=build/wine-pytest $(TESTS)
 
+# Not part of CI either. Needs Debian's wine, wine64 and gcc-mingw-w64-x86-64-win32.
+test-installer: installer $(VENV)/has-all
+	tests/loopback $(BIN)/python -m pytest tests/wine/check_installer.py
+
 lint: $(VENV)/has-all .ci/node_modules/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -41,6 +45,10 @@ lint: $(VENV)/has-all .ci/node_modules/installed
 # Into dist/. Needs micromamba. PLATFORMS chooses among them, as in PLATFORMS=win_amd64.
 wheels: $(VENV)/has-release
 	$(BIN)/python -m installer.wheels $(PLATFORMS)
+
+# Into dist/. Needs Python 3.11, micromamba and Debian's nsis.
+installer: $(VENV)/has-release
+	$(BIN)/python -m installer.windows
 
 # Needs uv.
 constraints:

@@ -47,12 +47,7 @@ C
     { echo EXPORTS; x86_64-w64-mingw32-objdump -p "$DIR/py/python311.dll" |
         sed -nE 's/^\s*\[ *[0-9]+\].* (_?Py[A-Za-z0-9_]+)$/\1=python311.\1/p'; } > "$DIR/python3.def"
     x86_64-w64-mingw32-gcc -shared -o "$DIR/py/python3.dll" "$DIR/python3.def"
-    # pydantic-core needs ProcessPrng, which Wine 8 lacks.
-    x86_64-w64-mingw32-gcc -shared -o "$DIR/py/bcryptprimitives.dll" -xc - -ladvapi32 <<'C'
-#include <windows.h>
-BOOLEAN NTAPI SystemFunction036(PVOID, ULONG);
-__declspec(dllexport) BOOL WINAPI ProcessPrng(PBYTE bytes, SIZE_T count) { return SystemFunction036(bytes, count); }
-C
+    x86_64-w64-mingw32-gcc -shared -o "$DIR/py/bcryptprimitives.dll" "$HERE/bcryptprimitives.c" -ladvapi32
 fi
 
 # The project's packages and its tests'. pip judges markers by the machine that it runs on, so what

@@ -1,0 +1,6 @@
+/* pydantic-core needs ProcessPrng, which Wine 8 lacks. */
+
+#include <windows.h>
+
+BOOLEAN NTAPI SystemFunction036(PVOID, ULONG);
+__declspec(dllexport) BOOL WINAPI ProcessPrng(PBYTE bytes, SIZE_T count) { return SystemFunction036(bytes, count); }
