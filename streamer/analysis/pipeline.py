@@ -15,6 +15,7 @@ from devices.stream import Block
 from streamer.analysis.doubts.grid import Findings, GridDoubts
 from streamer.analysis.electrodes import Electrodes, RigSetup
 from streamer.analysis.fatigue.effort import Effort
+from streamer.analysis.force_check import ForceCheck
 from streamer.analysis.grids.grid import Grid
 from streamer.analysis.signal.spectra import Activity, Mask
 from streamer.analysis.signal.steps import Step, StepFilter
@@ -89,6 +90,7 @@ def run_hops(
     pipelines: Sequence[tuple[slice, Pipeline]],
     stimuli: StimulusFinder,
     force_column: int | None,
+    force_check: ForceCheck,
     rate_hz: float,
 ) -> Iterator[list[Message]]:
     """For every step that `chunk` ends, yield the estimates of all grids, and then their other messages."""
@@ -112,7 +114,7 @@ def run_hops(
                 pipeline.interrupt()  # The source has lost samples, which says nothing of the electrodes.
             else:
                 others += pipeline.slow_work(own, t_s)
-        yield others
+        yield [*others, *force_check.step(t_s, others)]
 
 
 class GridPipeline:

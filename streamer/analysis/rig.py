@@ -4,11 +4,12 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from devices.stream import Block, Control, Gap, Item, Marker, StreamInfo
+from devices.stream import Block, Channel, Control, Gap, Item, Marker, StreamInfo
 from streamer.analysis.bipolar import BipolarPipeline
 from streamer.analysis.bridge import Blank, Bridges
 from streamer.analysis.electrodes import RigSetup
 from streamer.analysis.fatigue.cues import EffortCues
+from streamer.analysis.force_check import ForceCheck
 from streamer.analysis.grids.grid import Grid
 from streamer.analysis.pipeline import GridPipeline, Pipeline, run_hops
 from streamer.analysis.quality import QualitySettings
@@ -54,7 +55,9 @@ class RigAnalysis:
         """Gets the grids' messages as they are made, before slow work goes on. `feed` returns them too."""
         self._next: int | None = None
         self._doubts: set[str] = set()
-        self.cues = EffortCues(info.rate_hz, force_channel)
+        force = info.channels[force_channel - 1] if force_channel else Channel("", "force", "")
+        self._force_check = ForceCheck(force.unit, force.full_scale, has_grids=bool(grids))
+        self.cues = EffortCues(info.rate_hz, force_channel, self._force_check)
         self.blank_samples = 0
         """How many of the samples that came were losses, filled with NaN or zeros."""
         channels = {grid.name: grid.channels.ravel().tolist() for grid in grids}
@@ -113,6 +116,7 @@ class RigAnalysis:
 
     def _start(self) -> None:
         self._steps: StepFilter | None = None
+        self._force_check.restart()
         self._stepped = 0
         """Without a grid: the index at which the present step began."""
         self.pipelines: list[Pipeline] = []
@@ -170,12 +174,19 @@ class RigAnalysis:
     def _run_steps(self, block: Block) -> Iterator[list[Message]]:
         if self._steps:
             yield from run_hops(
-                block, self._steps, self._placed, self._stimuli, self._force, self._info.rate_hz
+                block,
+                self._steps,
+                self._placed,
+                self._stimuli,
+                self._force,
+                self._force_check,
+                self._info.rate_hz,
             )
             return
         while self._stepped + self.step <= block.end:
             self._stepped += self.step
-            yield self._stimuli.step(self._stepped - self.step, self._stepped)
+            found = self._stimuli.step(self._stepped - self.step, self._stepped)
+            yield [*found, *self._force_check.step((self._stepped - 1) / self._info.rate_hz, ())]
 
     def _feed_gap(self, gap: Gap) -> list[Message]:
         self._stimuli.lose(gap.index, gap.length)

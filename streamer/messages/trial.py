@@ -13,6 +13,12 @@ FeedbackName = Literal["force", "amplitude", "cv", "unit_rate"]
 FORCE_PROBLEMS = {
     "missing": ("No force", "The force channel gives no values. Check the sensor, or its stream."),
     "negative": ("Negative force", "The participant may be pushing the wrong way, or the sensor has moved."),
+    "clipped": ("Force is clipped", "The sensor is at the end of its range. Lower its gain."),
+    "mvc_clipped": (
+        "The MVC is too low",
+        "The force was clipped in it. Lower the gain, and measure it again.",
+    ),
+    "drifted": ("Force is not zero at rest", "Have the participant relax, or take the baseline again."),
 }
 """A title and a sentence for each."""
 

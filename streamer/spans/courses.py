@@ -3,13 +3,14 @@
 import math
 from array import array
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple, TypeAlias
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from devices.stream import Block, Samples
+from streamer.messages import Event
 
 Array: TypeAlias = NDArray[np.float64]
 Interval: TypeAlias = tuple[float, float]
@@ -94,6 +95,24 @@ def sparse(t_s: Array, start_s: float, length_s: float) -> NDArray[np.bool_]:
     return np.asarray(np.diff(bins) > 0)
 
 
+class ForceLimit(NamedTuple):
+    """Where a force sensor clips, in the unit of its channel."""
+
+    reading: float
+    tolerance: float
+
+    @classmethod
+    def named_by(cls, event: Event) -> "ForceLimit | None":
+        data: Mapping[str, Any] = event.data
+        return cls(data["reading"], data["tolerance"]) if data.get("problem") == "force_clipped" else None
+
+    def holds(self, reading: float) -> bool:
+        return abs(reading - self.reading) <= self.tolerance
+
+    def is_reached(self, readings: Array) -> bool:
+        return bool((np.abs(readings - self.reading) <= self.tolerance).any())
+
+
 def force_of(samples: Samples, channel: int | None) -> Samples:
     """The force as one column, or as none. It is NaN in a packet that was lost and sent as zeros."""
     force = samples[:, (channel or 1) - 1 : channel or 0]
@@ -113,6 +132,8 @@ class Ticker:
         self.tick_s = self._length / rate_hz
         self._values: list[float] = []
         self._next = 0
+        self.newest: list[float] = []
+        """The samples of the tick that was yielded last."""
 
     def feed(self, block: Block) -> Iterator[tuple[float, float | None]]:
         """Yield the time of each tick that ends in the block, and the mean of the force that came in it."""
@@ -129,5 +150,6 @@ class Ticker:
             start = end
             if not math.isfinite(total := sum(values)):
                 total = sum(values := [value for value in values if math.isfinite(value)])
+            self.newest = values
             yield (index + end - 1) / self._rate_hz, total / len(values) if values else None
         self._values += column[start:]

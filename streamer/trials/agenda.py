@@ -12,7 +12,7 @@ from streamer.trials.protocol import Entry, anchor_of, entries_of, next_entry, u
 from streamer.trials.record import make_id
 from streamer.trials.settings import RatingSettings, TrialSettings
 from streamer.trials.steps import TAIL_S
-from streamer.trials.strength import amplitude_state, force_state
+from streamer.trials.strength import amplitude_state, force_state, mvc_efforts
 from streamer.trials.visit import Rating, Visit, VisitStep
 
 
@@ -83,6 +83,8 @@ class Agenda:
             self._amplitude.restore(visit.amplitude)
         meter.restore(visit.force)
         meter.mvc = typed_mvc or meter.mvc
+        efforts = [] if self.settings.mvc else mvc_efforts(visit.steps, meter.fresh)
+        self.mvc_is_clipped = any(effort.clipped for effort in efforts)
         visit.task_ended = visit.last_task.ended if visit.last_task else None
         self._outlook = None
         self.revision += 1

@@ -109,6 +109,7 @@ def _push(context: StepContext, effort: MadeEffort, number: int) -> Cues[None]:
             meter.scale = -meter.scale
         amplitude_peak = effort.amplitude.peak() if without_emg_s <= BREAK_S else None
         effort.details = {"counts": counts, "scale": meter.scale, "amplitude_peak": amplitude_peak}
+        effort.details["clipped"] = effort.force.reaches(context.force_limit)
 
 
 def _write_mvc(context: StepContext, planned: int) -> None:
@@ -128,3 +129,5 @@ def _write_mvc(context: StepContext, planned: int) -> None:
         running.results = {"mvc": meter.mvc, "unit": meter.unit, "peaks": list(meter.peaks)}
         best_of = f", the best of {len(meter.peaks)} effort{'s' * (len(meter.peaks) > 1)}"
         running.summary = f". MVC is {meter.mvc:.4g} {meter.unit}{best_of * (len(efforts) < planned)}"
+    if any(effort.clipped for effort in efforts):
+        running.summary += ". The force was clipped, so the true MVC is greater"

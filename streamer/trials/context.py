@@ -14,6 +14,7 @@ from pydantic import JsonValue
 
 from streamer.analysis.units import UnitsSettings
 from streamer.messages import Estimate, Event, Message, Units
+from streamer.spans.courses import ForceLimit
 from streamer.trials.alerts import SeriesWatch
 from streamer.trials.commands import Request
 from streamer.trials.force import PEAK_TICKS, ForceMeter
@@ -106,6 +107,8 @@ class StepContext:
     """The newest of each grid that is decomposed."""
     calibrations: dict[str, Event] = field(default_factory=dict)
     """The newest `units_calibrated` of each."""
+    force_limit: ForceLimit | None = None
+    """Where the analysis has seen the force clip, in this step."""
     skip: bool = False
     out: list[Message | Request] = field(default_factory=list)
 
@@ -161,6 +164,9 @@ class Extremes:
 
     def forces(self) -> list[float]:
         return [self._meter.to_force(reading) for reading in self._readings]
+
+    def reaches(self, limit: ForceLimit | None) -> bool:
+        return limit is not None and any(map(limit.holds, self._readings))
 
     def peak(self) -> float | None:
         return max(self.forces(), default=None)

@@ -153,6 +153,8 @@ class StoredEffort(Record):
     scale: float | None = None
     """The scale, with its sign, by which such an effort's force was positive."""
     amplitude_peak: float | None = None
+    clipped: bool = False
+    """The force sensor was at the end of its range, so the true peak is greater."""
     discarded: bool = False
 
 

@@ -12,7 +12,7 @@ from devices.errors import InputError
 from devices.stream import Block, Item, Samples, StreamInfo
 from streamer.analysis.units import UnitsSettings
 from streamer.messages import Estimate, Event, Message, Quality, Units
-from streamer.spans.courses import Ticker
+from streamer.spans.courses import ForceLimit, Ticker
 from streamer.trials.agenda import Agenda
 from streamer.trials.alerts import ElectrodeWatch, FatigueWatch, TargetWatch
 from streamer.trials.commands import (
@@ -42,8 +42,8 @@ from streamer.trials.edits import edit
 from streamer.trials.feedback import read_feedback
 from streamer.trials.follower import CueFollower
 from streamer.trials.force import ForceMeter
+from streamer.trials.force_watch import PolarityWatch, ZeroWatch
 from streamer.trials.judge import judged
-from streamer.trials.polarity import PolarityWatch
 from streamer.trials.protocol import Entry, anchor_of
 from streamer.trials.ratings import ask_after, ask_if_due
 from streamer.trials.record import StepStart
@@ -81,6 +81,7 @@ class TrialRunner:
         self.context.units_settings = units
         self._fatigue, self._electrodes, self._target = FatigueWatch(), ElectrodeWatch(), TargetWatch()
         self._polarity: PolarityWatch | None = None
+        self._zero = ZeroWatch(self.context)
         self._follower, self._steer = CueFollower(), Steer(None)
         self._unseen: deque[Message] = deque()
         self._ticks = 0
@@ -200,6 +201,7 @@ class TrialRunner:
         context, agenda = self.context, self.agenda
         context.settings, self.in_step, self.may_start_itself = entry.settings, True, False
         self._zone_rows.clear()
+        context.force_limit = None
         try:
             self._announce(entry, command)
             self._polarity = PolarityWatch(context) if entry.task else None
@@ -290,6 +292,8 @@ class TrialRunner:
             context.units[message.grid] = message
         elif isinstance(message, Event) and message.event == "units_calibrated":
             context.calibrations[message.grid or ""] = message
+        elif isinstance(message, Event) and (limit := ForceLimit.named_by(message)):
+            context.force_limit = limit
         elif isinstance(message, Quality):
             context.out += self._electrodes.see(message)
         elif isinstance(message, Event) and message.event == "contraction_start":
@@ -317,6 +321,7 @@ class TrialRunner:
         context.tick(t_s, reading)
         if context.elapsed_s > BREAK_S and not self.in_step:
             self.agenda.set_clock(t_s)
+        self._zero.see(self.cue)
         if self._polarity:
             self._polarity.see(self.cue)
         # A task goes on, since it cannot be repeated.
@@ -342,8 +347,14 @@ class TrialRunner:
     def _report(self) -> None:
         context, agenda = self.context, self.agenda
         trial = trial_message(context, self.cue, self.in_step)
-        if self._polarity and self._polarity.is_negative:
-            trial.force_problems.append("negative")
+        problems = {
+            "negative": self._polarity and self._polarity.is_negative,
+            "clipped": context.force_limit
+            and (self.in_step or context.force_limit.holds(context.meter.reading() or 0)),
+            "mvc_clipped": agenda.mvc_is_clipped and not self.in_step,
+            "drifted": self._zero.has_drifted,
+        }
+        trial.force_problems += [word for word, is_there in problems.items() if is_there]
         if not self.in_step and agenda.settings.steps and agenda.visit.steps and agenda.outlook.entry:
             due_s, trial.next_label = agenda.outlook.due_s, agenda.outlook.entry.label
             trial.next_in_s = None if due_s is None else due_s - context.t_s

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from devices.stream import Block
+from streamer.analysis.force_check import ForceCheck
 from streamer.messages import Event
 from streamer.spans import Courses, Interval, Span
 from streamer.spans.courses import Ticker
@@ -46,7 +47,10 @@ class Timeline:
 
 
 class EffortCues:
-    def __init__(self, rate_hz: float, force_channel: int | None = None) -> None:
+    def __init__(
+        self, rate_hz: float, force_channel: int | None = None, check: ForceCheck | None = None
+    ) -> None:
+        self.force_check = check or ForceCheck("", None, has_grids=True)
         self.force_zero: float | None = None
         """The reading at rest, where the configuration states it."""
         self.forces: dict[str, Courses] = {}
@@ -61,6 +65,7 @@ class EffortCues:
 
     def add_force(self, block: Block) -> None:
         for t_s, reading in self._ticker.feed(block) if self._channel else ():
+            self.force_check.add(t_s, reading, self._ticker.newest)
             for readings in self.forces.values():
                 readings.add(t_s, [reading])
 

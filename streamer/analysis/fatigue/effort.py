@@ -64,7 +64,7 @@ class Effort:
         return self._fatigue, self._reason, self._series
 
     def add_force(self, force: float) -> None:
-        self._forces.append(force)
+        self._forces.append(self._cues.force_check.usable(force))
 
     def add_estimate(self, estimate: Estimate, moved: float = 0.0) -> None:
         """`moved` is that of the velocity's `Series`."""
@@ -180,6 +180,8 @@ class Effort:
         if zero is None or span.no_slope:
             return None
         t_s, readings = self._force.get("force", span.fitted)
+        if (limit := self._cues.force_check.limit) and limit.is_reached(readings):
+            return None
         pull = readings - zero
         few = pull[:: 1 + len(pull) // 64]
         if usable_force(few[np.isfinite(few)]) is None:

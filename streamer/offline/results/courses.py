@@ -17,7 +17,7 @@ from streamer.analysis.fatigue.plateau import usable_force
 from streamer.analysis.grids.grid import Grid
 from streamer.messages import Estimate
 from streamer.spans import ALWAYS, Course, Courses, Interval, Span
-from streamer.spans.courses import TICKS_PER_S, Array, Ticker
+from streamer.spans.courses import TICKS_PER_S, Array, ForceLimit, Ticker
 from streamer.spans.measures import ESTIMATED
 from streamer.trials import ForceSettings
 from streamer.trials.force import PEAK_TICKS, SHARE, ForceMeter
@@ -77,6 +77,12 @@ class ForceCourse:
     zero_reading: float = 0.0
     scale: float = 1.0
     """The values are the readings, less `zero_reading`, times this."""
+    limits: Sequence[ForceLimit] = ()
+
+    def is_sound(self, span: Span) -> bool:
+        """Whether it has a zero, and was not clipped in the span."""
+        readings = self.get(span.whole).values / self.scale + self.zero_reading
+        return bool(self.zero) and not any(limit.is_reached(readings) for limit in self.limits)
 
     def get(self, span: Interval = ALWAYS) -> Course:
         return Course(self.t_s, self.values).within(span)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from copy import copy
+from dataclasses import replace
 
 from devices.stream import Block, Item
 from streamer.messages import Event, Message, Status
@@ -10,6 +11,7 @@ from streamer.offline.results.courses import ForceCourse, ForceReader
 from streamer.offline.results.grid import GridResults
 from streamer.offline.results.steps import RecordedTrial
 from streamer.recording.choices import Choices, discards_in
+from streamer.spans.courses import ForceLimit
 from streamer.trials.record import Discard, StoredStep
 
 
@@ -57,7 +59,8 @@ class FileResults:
     def finish(self, choices: Choices | None = None) -> None:
         force = self._force_reader.course(self.steps)
         at_work = [span for grid in self.grids.values() for span in grid.found_spans]
-        self.force = force and force.zeroed_at_rest(at_work)
+        limits = [*filter(None, map(ForceLimit.named_by, self.notes))]
+        self.force = force and replace(force.zeroed_at_rest(at_work), limits=limits)
         self.choose(choices or Choices())
 
     def choose(self, choices: Choices) -> None:

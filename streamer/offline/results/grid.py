@@ -89,7 +89,7 @@ class GridResults:
         """It may be called again, with other steps and choices."""
         self.force, self.automatic = force, self._automatic_spans(steps)
         self.contractions = [
-            summarise(self.courses, span, force.during(span) if force and force.zero else None)
+            summarise(self.courses, span, force.during(span) if force and force.is_sound(span) else None)
             for span in resolve(self.automatic, chosen)
         ]
         runs: defaultdict[str, list[Summary]] = defaultdict(list)
@@ -160,7 +160,11 @@ class GridResults:
         return list(dict.fromkeys(word for each in shares for word in each if each[word] >= LASTING))
 
     def peak_force(self, contraction: Summary) -> float | None:
-        return self.force.peak(contraction.span) if self.force and self.force.zero else None
+        return (
+            self.force.peak(contraction.span)
+            if self.force and self.force.is_sound(contraction.span)
+            else None
+        )
 
     def zone_mm(self, result: Summary) -> float | None:
         """The innervation zone's distance from the first row."""

@@ -18,7 +18,7 @@ from streamer.trials.force import ForceMeter
 from streamer.trials.judge import judge_again
 from streamer.trials.protocol import SHARES
 from streamer.trials.record import Discard, StoredStep, stored_steps
-from streamer.trials.strength import after_fatigue, reference_mvc
+from streamer.trials.strength import after_fatigue, mvc_efforts, reference_mvc
 from streamer.trials.visit import Rating, Visit
 
 Cells: TypeAlias = dict[str, float | str | None]
@@ -97,11 +97,11 @@ class RecordedTrial:
 
     @property
     def warnings(self) -> list[str]:
-        return [
-            text
-            for step, told in zip(self.steps, self._told, strict=True)
-            for text in self._doubts(step, told)
-        ]
+        both = zip(self.steps, self._told, strict=True)
+        texts = [event.text for event in self._events if event.data.get("problem") == "zero_moved"]
+        return list(
+            dict.fromkeys([*texts, *(text for step, told in both for text in self._doubts(step, told))])
+        )
 
     def mvc(self, step: StoredStep) -> float | None:
         """The one that the step is measured against, as the discards stand."""
@@ -187,6 +187,10 @@ class RecordedTrial:
 
     def _doubts(self, step: StoredStep, told: StoredStep) -> Iterator[str]:
         title, end, was = step.start.title, step.end, told.end
+        place = self._place(step)
+        so_far = self.visit.steps[: place + 1] if self.visit and place is not None else [step]
+        if step.start.protocol.mvc is None and any(each.clipped for each in mvc_efforts(so_far, step.force)):
+            yield "The force was clipped in the MVC, so the true MVC is greater, and each share of it wrong."
         if not step.start.task:
             return
         times = [(each.held_s or 0, each.failure_before_s or 0) for each in (end, was)]
