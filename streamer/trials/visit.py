@@ -186,7 +186,7 @@ def _complete_old_steps(visit: Visit) -> None:
         for effort in step.efforts if step.start.step == "mvc" else ():
             effort.scale = visit.force.scale
         if step.start.step == "mvc" and step.end.peaks and not step.start.after_fatigue:
-            step.start.override = len(step.end.peaks) <= len(step.efforts)
+            step.start.override = set(step.end.peaks) <= {effort.peak for effort in step.efforts}
         if step.start.step == "baseline" and step.end.force:
             step.end.force.noise, step.end.amplitude = visit.force.noise, visit.amplitude
     for effort, peak in zip(mvc_efforts(steps, visit.force)[::-1], visit.amplitude.peaks[::-1], strict=False):
