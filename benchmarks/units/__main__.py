@@ -33,6 +33,9 @@ def real(muscle: Vastus) -> Iterator[tuple[str, str]]:
     yield "Units found", f"{len(units)}"
     yield "The vendor's five trains, 17 to 26 s", _listed(vastus.vendor_agreement(muscle, vastus.PLATEAU_S))
     yield "The same on the ramp down", _listed(vastus.vendor_agreement(muscle, vastus.RAMP_DOWN_S))
+    errors = zip(*vastus.force_errors_pct(muscle), strict=True)
+    for what, own in zip(("Recruitment", "Derecruitment"), errors, strict=True):
+        yield f"{what} force less the vendor's, in % MVC", _listed(own)
     with_one = sum(bool(unit.velocities) for unit in units)
     yield (
         "Units with a velocity",

@@ -10,17 +10,22 @@ import numpy as np
 from scipy.io import loadmat
 from scipy.signal import resample_poly
 
-from benchmarks.units.common import STEADY_S, Tracked, agreement_within, track
+from benchmarks.units.common import STEADY_S, Tracked, agreement_within, best_match, track
 from devices.files import FileSettings, open_signal
 from devices.stream import Block, Samples
+from streamer.cli.inputs import with_units
+from streamer.config import config_for_file
 from streamer.delay.products import Array
+from streamer.offline.analysis import FileAnalysis
+from streamer.offline.results import file_results
+from streamer.offline.results.recruitment import units_in
 
 SPAN_S, PLATEAU_S, RAMP_DOWN_S = (7, 17), (17, 26), (26, 32.5)
 LOOP_S = (7, 25)
 """The part of the plateau that is repeated."""
 JOINT_S = 0.02
 RATE_HZ, N_ELECTRODES = 2048, 64
-VENDOR_COLUMNS = slice(64, 69)
+VENDOR_COLUMNS, FORCE_COLUMN = slice(64, 69), 74
 
 
 @dataclass
@@ -33,8 +38,11 @@ class Vastus:
         self.info = signal.info
         self.samples: Samples = np.vstack([i.samples for i in signal.items() if isinstance(i, Block)])
         stored = loadmat(path)["Data"]
-        flags = (stored[0, 0] if stored.dtype == object else stored)[:, VENDOR_COLUMNS]
-        self.vendor_s = [np.flatnonzero(column > 0.5) / RATE_HZ for column in flags.T]
+        table = stored[0, 0] if stored.dtype == object else stored
+        trains = [np.flatnonzero(column > 0.5) for column in table[:, VENDOR_COLUMNS].T]
+        self.vendor_s = [train / RATE_HZ for train in trains]
+        self.vendor_forces_pct = [table[train[[0, -1]], FORCE_COLUMN].tolist() for train in trains]
+        """At each train's first and last discharge."""
 
     @cached_property
     def as_it_is(self) -> Tracked:
@@ -71,6 +79,22 @@ def vendor_agreement(vastus: Vastus, span_s: tuple[float, float]) -> list[float]
         max(agreement_within(ours, theirs, *span_s, STEADY_S) for ours in trains)
         for theirs in vastus.vendor_s
     ]
+
+
+def force_errors_pct(vastus: Vastus) -> list[list[float]]:
+    """Our recruitment and derecruitment forces less the vendor's, for each of its units that is found."""
+    config = with_units(config_for_file(vastus.folder / "vastus_13x5.mat", None, {}), SPAN_S)
+    (grid,) = file_results(FileAnalysis(config)).grids.values()
+    trains, units = (
+        [np.array(unit.discharges_s) for unit in grid.units.by_id.values()],
+        units_in(grid, grid.main),
+    )
+    errors = []
+    for theirs_s, forces in zip(vastus.vendor_s, vastus.vendor_forces_pct, strict=True):
+        if (match := best_match(theirs_s, trains, 0, np.inf)).agreement > 0.5:
+            ours = np.array([units[match.number].recruitment, units[match.number].derecruitment], float)
+            errors.append((ours - forces).tolist())
+    return errors
 
 
 def velocities_m_s(tracked: Tracked) -> list[float]:

@@ -35,7 +35,7 @@ def add_file_options(parser: argparse.ArgumentParser) -> None:
         "--units",
         type=_span,
         metavar="FROM:TO",
-        help="calibrate motor units on these seconds of steady effort, and track them from then on",
+        help="calibrate motor units on these seconds of steady effort, and follow them",
     )
     parser.add_argument(
         "--ignore-review", action="store_true", help="pass over the choices stored by `streamer review`"

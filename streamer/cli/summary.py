@@ -8,7 +8,8 @@ from streamer.cli.console import event_line
 from streamer.messages.doubts import describe_doubt
 from streamer.messages.intervals import rounded_up
 from streamer.offline.results import LASTING, FileResults, GridResults
-from streamer.spans import ALWAYS, MEASURES, NO_SLOPE, Measure, Summary
+from streamer.offline.results.recruitment import forces_shown, units_in
+from streamer.spans import MEASURES, NO_SLOPE, Measure, Summary
 from streamer.spans.span import SHORT_EFFORT_S
 
 FIRST = ("cv_m_s", "iz_row", "angle_deg", "rms_uv", "mnf_hz")
@@ -148,7 +149,8 @@ def _unit_lines(results: GridResults) -> Iterator[str]:
             yield from _wrapped(f"No motor units. {results.units.why_none}")
         return
     main, rows = results.main, []
-    for unit in results.units.within(main.fitted if main else ALWAYS):
+    for unit in units_in(results, main):
+        forces = forces_shown(unit, results.force)
         cells = [str(unit.id), f"{unit.tracked_s:.1f}", str(unit.discharges)]
         cells += [
             f"{unit.rate_hz:.1f}" if unit.rate_hz else "-",
@@ -156,14 +158,14 @@ def _unit_lines(results: GridResults) -> Iterator[str]:
         ]
         if line := unit.line:
             slope = f"{line.slope_m_s_per_s:+.4f} +/- {rounded_up(line.ci95_m_s_per_s, 4)}"
-            rows.append([*cells, slope, f"{line.slope_pct_per_s:+.2f}"])
+            cells += [slope, f"{line.slope_pct_per_s:+.2f}"]
         else:
-            rows.append([*cells, "-", "-"])
+            cells += ["-", "-"]
+        rows.append([*cells, *(text or "-" for text in forces.values())])
     where = "from {:.1f} to {:.1f} s".format(*main.fitted) if main else "of the whole file"
     yield f"  Motor units: medians and slopes {where}. Trust a unit's change more than its value"
-    yield from table_lines(
-        [["unit", "tracked s", "discharges", "rate Hz", "CV m/s", "slope m/s per s", "%/s"], *rows]
-    )
+    titles = ["unit", "tracked s", "discharges", "rate Hz", "CV m/s", "slope m/s per s", "%/s"]
+    yield from table_lines([[*titles, *(title[0].lower() + title[1:] for title in forces)], *rows])
 
 
 def grid_lines(results: GridResults) -> Iterator[str]:

@@ -1,6 +1,6 @@
 """The analysis of the service on a whole file, as fast as it goes."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
@@ -22,6 +22,7 @@ from streamer.trials.record import stored_steps
 
 if TYPE_CHECKING:
     from streamer.analysis.rig import RigAnalysis
+    from streamer.analysis.units.stage import UnitStage
 
 
 class FileAnalysis:
@@ -97,14 +98,21 @@ class FileAnalysis:
         return analysis
 
     def messages(
-        self, items: Iterable[Item] | None = None, *, channels_only: bool = False
+        self,
+        items: Iterable[Item] | None = None,
+        *,
+        channels_only: bool = False,
+        see_units: "Callable[[UnitStage], None] | None" = None,
     ) -> Iterator[Message]:
         """Every message, numbered, and a last status. `items` are the file's, where the caller wraps them.
 
         `channels_only` leaves the review's spans and remarks to the caller, who can then change them later.
+        `see_units` is given the stage of the motor units before it begins, if there is one.
         """
         info, sequencer = self.signal.info, Sequencer(self.config.rig)
         analysis = self.rig_analysis(with_spans=not channels_only)
+        if see_units and (stage := getattr(analysis, "units", None)):
+            see_units(stage)
         for text in () if channels_only else self.choices.remarks(self.grids):
             yield from map(sequencer.stamp, analysis.feed(Notice(text)))
         status = Status(

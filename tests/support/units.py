@@ -1,13 +1,18 @@
 """A small simulated muscle whose motor units are found in a fraction of a second."""
 
+import os
 from functools import cache
+from pathlib import Path
 
 import pytest
 
 from benchmarks.units.common import track
 from devices.simulator import Simulator, SimulatorSettings
 from streamer.analysis.units import calibration, grid
+from tests.support import missing
 
+OPENHDEMG = Path(os.environ.get("STREAMER_TEST_OPENHDEMG", Path(__file__).parents[2] / "build" / "openhdemg"))
+"""An environment that has the package, which `make test` sets up."""
 RATE_HZ = 2048
 SPAN_S = (0.5, 5.5)
 MUSCLE = {
@@ -38,7 +43,12 @@ def tracked(seconds, **settings):
     return track(simulator.info, samples, span_s=SPAN_S)
 
 
-_calibrated = {}
+def openhdemg_python():
+    places = OPENHDEMG / "bin/python", OPENHDEMG / "Scripts/python.exe"
+    return next((path for path in places if path.exists()), None) or missing("openhdemg")
+
+
+CALIBRATED = {}
 
 
 @pytest.fixture(autouse=True)
@@ -47,8 +57,8 @@ def calibrate_each_signal_once(monkeypatch):
 
     def calibrate(source):
         key = hash(source.signals.tobytes()), source.good.tobytes(), source.span_s
-        if key not in _calibrated:
-            _calibrated[key] = calibration.calibrate(source)
-        return _calibrated[key]
+        if key not in CALIBRATED:
+            CALIBRATED[key] = calibration.calibrate(source)
+        return CALIBRATED[key]
 
     monkeypatch.setattr(grid, "calibrate", calibrate)

@@ -11,6 +11,7 @@ from streamer.analysis.grids.grid import Grid
 from streamer.analysis.settings import FilterSettings
 from streamer.analysis.signal.steps import CLIPPED, LARGEST_UV, Step, StepFilter
 from streamer.analysis.signal.timing import Timing
+from streamer.analysis.units.backward import Listener, Piece
 from streamer.analysis.units.calibration import REASONS, CalibrationSignal, UnitFilters, calibrate
 from streamer.analysis.units.collector import CalibrationCollector
 from streamer.analysis.units.extension import Signals
@@ -65,6 +66,9 @@ class GridUnits:
         """What `collect` was asked for, once it is complete. Whoever asked takes it away."""
         self.calibrated: list[tuple[UnitFilters, float]] = []
         """What the configured span gave, and since when it has been in use."""
+        self.listener: Listener | None = None
+        self._follows = False
+        self._planned_filters: UnitFilters | None = None
         self._next_id = 1
         self._tracker: UnitTracker | None = None
         self._ended: set[int] = set()
@@ -79,11 +83,17 @@ class GridUnits:
     def collect(self, span_s: tuple[float, float] | None) -> None:
         self._requested = self._collector(span_s) if span_s else None
 
-    def take_over_request(self, before: "GridUnits") -> None:
-        self._requested, self.collected = before._requested, before.collected
+    def take_over(self, before: "GridUnits", t_s: float) -> None:
+        """After a restart. A file that is calibrated on a span has no stored filters to repeat."""
+        self._requested, self.collected, self.listener = before._requested, before.collected, before.listener
+        self._planned_filters = before._planned_filters
+        if self._planned_filters:
+            self.install(self._planned_filters, t_s)
 
     def install(self, filters: UnitFilters, t_s: float) -> Event:
         """Track these units from now on, instead of any others."""
+        if self.listener:
+            self.listener.use(filters)
         self._tracker = UnitTracker(filters, self.grid, self._differences) if filters.units else None
         self._reason, self._idle_s = filters.reason or "none_found", -math.inf
         self._ended, self._potentials_sent = set(), 0
@@ -100,6 +110,9 @@ class GridUnits:
 
     def give_up(self, reason: str) -> None:
         self._tracker, self._reason, self._idle_s = None, reason, -math.inf
+        self._planned_filters = None
+        if self.listener:
+            self.listener.use(None)
 
     def feed(self, block: Block) -> list[Message]:
         messages: list[Message] = []
@@ -143,7 +156,7 @@ class GridUnits:
             if not is_gap:
                 self._out_of_range_s[~in_range], self._good_until_s = self._t_s, -math.inf
         if is_gap:
-            self._pending = []
+            self._pending, self._follows = [], False
             if self._tracker:
                 self._tracker.interrupt()
         else:
@@ -160,6 +173,9 @@ class GridUnits:
         t_s, signals = self._t_s, np.concatenate(self._pending) if self._pending else None
         self._pending = []
         good = self._good_electrodes()
+        if self.listener and signals is not None:
+            self.listener.add(Piece(signals, t_s - self._delay_s, good, self._follows))
+            self._follows = True
         if tracker := self._tracker:
             if signals is None:
                 tracker.judge(t_s)
@@ -180,7 +196,7 @@ class GridUnits:
         planned, self._planned = self._planned, None
         if not (planned and planned.begun):
             return []
-        filters = calibrate(planned.result(self._next_id))
+        filters = self._planned_filters = calibrate(planned.result(self._next_id))
         self.calibrated.append((filters, self._t_s))
         return [self.install(filters, self._t_s)]
 

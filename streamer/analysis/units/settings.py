@@ -8,6 +8,10 @@ CALIBRATION_S = (5.0, 30.0)
 """Less holds too few discharges to judge a train by. More finds no further units, and takes much memory."""
 RECENT_S = 3.0
 """A unit's state is judged on the discharges of so many seconds."""
+LEAST_DISCHARGES = 9
+"""In `RECENT_S`. Fewer say nothing about how regular a unit is."""
+PAUSE_S = 1.0
+"""No unit that is still recruited pauses for longer."""
 
 
 class UnitsSettings(Settings):

@@ -32,7 +32,7 @@ class UnitStage:
     ) -> None:
         self._info, self._filters, self._span_s = info, filters, settings.span_s
         self._timing = plan_timing(info.rate_hz, estimator)
-        self._differences = 1 if estimator.spatial_filter == "none" else 2
+        self.differences = 1 if estimator.spatial_filter == "none" else 2
         self.grids = [self._start(grid) for grid in chosen_grids(grids, settings)]
         channels = {units.grid.name: units.grid.channels.ravel().tolist() for units in self.grids}
         self._bridges = Bridges(info.rate_hz, estimator.window_s, channels)
@@ -72,13 +72,13 @@ class UnitStage:
         return sorted(messages, key=lambda message: message.t_s)
 
     def _start(self, grid: Grid) -> GridUnits:
-        return GridUnits(self._info, grid, self._timing, self._filters, self._differences, self._span_s)
+        return GridUnits(self._info, grid, self._timing, self._filters, self.differences, self._span_s)
 
     def _control(self, control: Control) -> list[Message]:
         if control.action == "restart":
             before, self.grids = self.grids, [self._start(units.grid) for units in self.grids]
             for new, old in zip(self.grids, before, strict=True):
-                new.take_over_request(old)
+                new.take_over(old, control.index / self._info.rate_hz)
         for units in self.grids:
             units.exclude(control.excluded)
         if control.action != "units":

@@ -12,7 +12,7 @@ import numpy as np
 
 from streamer.analysis.units.calibration import CalibratedUnit
 from streamer.analysis.units.extension import Signals
-from streamer.analysis.units.settings import RECENT_S
+from streamer.analysis.units.settings import LEAST_DISCHARGES, PAUSE_S, RECENT_S
 from streamer.analysis.units.slope import AVERAGED_UPDATES, UnitSlope
 from streamer.analysis.units.velocity import Mask, Velocimeter
 from streamer.delay.products import Array
@@ -21,12 +21,8 @@ from streamer.messages.units import MotorUnit, UnitFatigue, UnitState
 MEMORY_S = 5.0
 """The averages and the covariance must forget alike, or the filters fit neither the past nor the present.
 With 8 s, the lower units are lost when velocity falls by nearly 1 % a second."""
-LEAST_DISCHARGES = 9
-"""In `RECENT_S`. Fewer say nothing about how regular a unit is."""
 LEAST_AVERAGED = 20
 """The discharges that a velocity needs. Fewer leave too much of the other units in the average."""
-PAUSE_S = 1.0
-"""No unit that is still recruited pauses for longer."""
 REGULAR_WITHIN = 0.3
 TRACKING_SHARE, LEARNING_SHARE = 0.7, 0.6
 """Of the intervals, so many must be regular. A unit that has just been lost may still learn its way back."""

@@ -9,14 +9,20 @@ from streamer.offline.plot import COLOURS, Curve, line_plot
 from streamer.offline.report.figures import INK, WIDTH, thinned
 from streamer.offline.report.markup import Markup, figure, number, table, tag, tile
 from streamer.offline.results import GridResults
+from streamer.offline.results.courses import ForceCourse
+from streamer.offline.results.recruitment import forces_shown, units_in
 from streamer.offline.results.units import UnitCourse, UnitResult, pooled_figures
 from streamer.spans import Interval
-from streamer.spans.courses import ALWAYS, HOLE_S, Array
+from streamer.spans.courses import HOLE_S, Array
 
 UNIT_COLOURS = (*COLOURS[:6], "#7a4fb0", "#8a5a00")
 MOST_TICKS = 20_000
 """More discharges than this cannot be told apart on a page, so the raster then draws their runs as bars."""
 PAUSE_S = 0.5
+FORCES = (
+    "Recruitment and derecruitment are the forces at a unit's first and last discharge, given where the "
+    "force was rising or falling."
+)
 CAUTION = (
     "A unit's change is more trustworthy than its value. The method has not been tried at high force, or on "
     "real exhaustion."
@@ -31,7 +37,7 @@ def section(results: GridResults, span: Interval) -> Iterator[Markup]:
     if not units.by_id:
         yield tag("p", f"No motor units. {units.why_none}", class_="no-units")
         return
-    courses, fitted = list(units.by_id.values()), units.within(main.fitted if main else ALWAYS)
+    courses, fitted = list(units.by_id.values()), units_in(results, main)
     yield _tiles(results, fitted)
     yield figure(_raster(courses, span), "Each stroke is a discharge of a tracking unit.", f"{name}_raster")
     if any(course.rates for course in courses):
@@ -41,9 +47,12 @@ def section(results: GridResults, span: Interval) -> Iterator[Markup]:
     if any(course.velocities for course in courses):
         caption = "Each unit over about 4 s, beside the global velocity."
         yield figure(_velocities(results, courses, span), caption, f"{name}_unit_velocities")
-    yield _table(courses, fitted)
+    yield _table(courses, fitted, results.force)
     where = "from {:.1f} to {:.1f} s".format(*main.fitted) if main else "of the whole file"
-    yield tag("p", f"Medians and slopes {where}. A velocity needs six pairs. {CAUTION}", class_="remark")
+    forces = f" {FORCES}" if forces_shown(fitted[0], results.force) else ""
+    yield tag(
+        "p", f"Medians and slopes {where}. A velocity needs six pairs.{forces} {CAUTION}", class_="remark"
+    )
 
 
 def sentences(grids: Sequence[GridResults]) -> Iterator[str]:
@@ -53,7 +62,9 @@ def sentences(grids: Sequence[GridResults]) -> Iterator[str]:
     if any(grid.units.by_id for grid in grids):
         yield (
             f"Motor units were found by convolutive blind source separation of {seconds} s "
-            "of steady effort, and tracked with filters that adapted over 5 s. Each unit's velocity was "
+            "of steady effort, and tracked with filters that adapted over 5 s, forward and backward in time. "
+            "Recruitment and derecruitment were the forces at the ends of runs of nine or more discharges "
+            "with no interval above 0.5 s. Each unit's velocity was "
             "measured by cross-correlation of its double differentials, averaged over 4 s of discharges, on "
             "six or more pairs that were chosen once. Discharges were not edited by hand."
         )
@@ -72,7 +83,7 @@ def _tiles(results: GridResults, fitted: Sequence[UnitResult]) -> Markup:
     return tag("div", *tiles, class_="tiles")
 
 
-def _table(courses: Sequence[UnitCourse], fitted: Sequence[UnitResult]) -> Markup:
+def _table(courses: Sequence[UnitCourse], fitted: Sequence[UnitResult], force: ForceCourse | None) -> Markup:
     rows = []
     for course, unit in zip(courses, fitted, strict=True):
         line = unit.line
@@ -87,11 +98,14 @@ def _table(courses: Sequence[UnitCourse], fitted: Sequence[UnitResult]) -> Marku
                 if line
                 else number(None, ""),
                 number(line.slope_pct_per_s if line else None, "+z.2f"),
+                *(text or number(None, "") for text in forces_shown(unit, force).values()),
                 "Passed to another unit" * (course.state == "ended"),
             ]
         )
     titles = ["Unit", "Tracked (s)", "Discharges", "Rate (Hz)", "Velocity (m/s)", "Slope (m/s per s) ± 95 %"]
-    return table([*titles, "% per s", "Remark"], rows, class_="wide each-unit")
+    return table(
+        [*titles, "% per s", *forces_shown(fitted[0], force), "Remark"], rows, class_="wide each-unit"
+    )
 
 
 def _colour(course: UnitCourse) -> str:

@@ -9,6 +9,7 @@ from streamer.messages import Event, Message, Status
 from streamer.offline.analysis import FileAnalysis
 from streamer.offline.results.courses import ForceCourse, ForceReader
 from streamer.offline.results.grid import GridResults
+from streamer.offline.results.second_pass import SecondPass
 from streamer.offline.results.steps import RecordedTrial
 from streamer.recording.choices import Choices, discards_in
 from streamer.spans.courses import ForceLimit
@@ -100,11 +101,12 @@ def file_results(
     analysis: FileAnalysis, items: Iterable[Item] | None = None, also: Callable[[Message], None] | None = None
 ) -> FileResults:
     """`items` are the file's, where the caller wraps them. `also` is given each message."""
-    results = FileResults(analysis)
+    results, second_pass = FileResults(analysis), SecondPass(analysis)
     watched = results.watch(analysis.signal.items() if items is None else items)
-    for message in analysis.messages(watched, channels_only=True):
+    for message in analysis.messages(watched, channels_only=True, see_units=second_pass.listen_to):
         results.see(message)
         if also:
             also(message)
+    second_pass.finish({name: grid.units for name, grid in results.grids.items()}, results.notes)
     results.finish(analysis.choices)
     return results

@@ -8,6 +8,7 @@ from streamer.analysis.quality.problems import ELECTRODE_ADVICE
 from streamer.messages.doubts import describe_doubt
 from streamer.offline.report.page import LISTED
 from streamer.offline.results import LASTING, FileResults, GridResults
+from streamer.offline.results.recruitment import forces_shown, units_in
 from streamer.offline.results.units import UnitCourses, UnitResult
 from streamer.offline.review.file import LONGEST_READ_S, ReviewedFile
 from streamer.spans import MEASURES, NO_SLOPE, Course, Summary
@@ -146,7 +147,9 @@ def _span_state(grid: GridResults, result: Summary) -> dict[str, Any]:
         "valid_share": grid.valid_share(result),
         "cv_m_s": result.medians["cv_m_s"],
         "iz_mm": grid.zone_mm(result),
-        "units": [_unit_state(unit) for unit in grid.units.within(result.fitted)],
+        "units": [
+            _unit_state(unit) | {"forces": forces_shown(unit, grid.force)} for unit in units_in(grid, result)
+        ],
         "doubts": [describe_doubt(word)._asdict() | {"word": word} for word in grid.lasting_doubts(result)],
     }
 

@@ -5,6 +5,7 @@ from typing import TypeAlias
 
 from streamer.offline.analysis import FileAnalysis
 from streamer.offline.results import LASTING, FileResults, GridResults
+from streamer.offline.results.recruitment import units_in
 from streamer.offline.results.steps import RecordedTrial
 from streamer.offline.results.units import pooled_figures, unit_figures
 from streamer.spans import MEASURES, Measure, Summary, Trend
@@ -68,6 +69,7 @@ UNIT_COLUMNS = (
     *("file", "participant", "visit", "trial", "grid", "contraction", "main", "unit", "tracked_s"),
     *("discharges", "rate_hz", "cv_m_s", "fit_start_s", "fit_duration_s", "initial_cv_m_s"),
     *("slope_m_s_per_s", "ci95_m_s_per_s", "slope_pct_per_s"),
+    *("recruitment_force", "derecruitment_force", "force_unit", "recruitment_pct", "derecruitment_pct"),
 )
 TEXT_COLUMNS: frozenset[str] = frozenset(
     (
@@ -134,8 +136,8 @@ def unit_rows(results: FileResults) -> Iterator[Row]:
     """One for each motor unit in each contraction in which it was tracked."""
     for grid in results.grids.values():
         for contraction, place in _numbered(grid):
-            tracked = (unit for unit in grid.units.within(contraction.fitted) if unit.tracked_s)
-            yield from ({**place, **unit_figures(unit)} for unit in tracked)
+            tracked = (unit for unit in units_in(grid, contraction) if unit.tracked_s)
+            yield from ({**place, **unit_figures(unit, grid.force)} for unit in tracked)
 
 
 def _numbered(grid: GridResults) -> Iterator[tuple[Summary, Row]]:

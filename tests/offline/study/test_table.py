@@ -147,7 +147,7 @@ def test_the_motor_units_of_a_real_muscle_get_a_table_of_their_own(data_dir, tmp
     )
     assert int(row["units"]) == len(units) >= 3
     assert float(row["unit_rate_hz"]) == statistics.median(float(unit["rate_hz"]) for unit in units)
-    assert set(unit_figures(UnitResult(1, 0, 0, None, None, None))) <= set(units[0])
+    assert set(unit_figures(UnitResult(1, 0, 0, None, None, None), None)) <= set(units[0])
 
 
 @pytest.mark.parametrize("name", ["table.csv", "table.html", "table_units.csv"])

@@ -4,7 +4,6 @@ import json
 import os
 import re
 import subprocess
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,15 +11,13 @@ import pytest
 from devices.stream import Block, Gap
 from streamer.cli import main
 from streamer.recording import Recorder, RecordingSettings
-from tests.support import missing
 from tests.support.units import (
     RATE_HZ,
     calibrate_each_signal_once,  # noqa: F401
     muscle,
+    openhdemg_python,
 )
 
-OPENHDEMG = Path(os.environ.get("STREAMER_TEST_OPENHDEMG", Path(__file__).parents[3] / "build" / "openhdemg"))
-"""An environment that has the package, which `make test` sets up."""
 FIRST, UNITS = 100 * RATE_HZ, ["--units", "100.5:105.5"]
 SLOPE = -0.02
 IN_OPENHDEMG = """
@@ -85,11 +82,7 @@ def test_the_summary_and_the_report_give_the_same_true_slopes(recording, rows, t
 
 
 def test_openhdemg_opens_the_export(recording, rows, tmp_path):
-    python = next(
-        (path for path in (OPENHDEMG / "bin/python", OPENHDEMG / "Scripts/python.exe") if path.exists()), None
-    )
-    if python is None:
-        missing("openhdemg")
+    python = openhdemg_python()
     output = tmp_path / "units.json"
     assert main(["export", str(recording), *UNITS, "--format", "openhdemg", "-o", str(output)]) == 0
     environment = os.environ | {"MPLBACKEND": "Agg"}

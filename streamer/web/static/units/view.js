@@ -33,6 +33,7 @@ export function unitsView(plots, side) {
   const table = side.appendChild(html("div", { class: "units-table" })).appendChild(html("table"));
   table.createTHead().insertRow().append(...TITLES.map((title) => html("th", {}, title)));
   const rows = table.createTBody();
+  const forces = side.appendChild(html("p", { class: "units-forces" }));
   const waves = titled(side, "Potential", "", "potential");
   const heading = waves.parentElement.previousElementSibling.firstChild;
   const scale = side.appendChild(html("p", { class: "units-scale" }));
@@ -78,6 +79,8 @@ export function unitsView(plots, side) {
       line.dataset.state = isLive ? course.state : "";
       line.firstChild.firstChild.ariaPressed = course.id === id;
     });
+    const known = Object.entries(chosen()?.forces ?? {});
+    setText(forces, known.length ? `Unit ${id}. ${known.map(([title, text]) => `${title}: ${text || NONE}`).join(". ")}` : "");
     setText(heading, id ? `Potential of unit ${id}` : "Potential");
     if (!isAnimating) animate();
   }
