@@ -1,6 +1,6 @@
 """What motor units cost the real service: processor time, and the latency of the global estimates.
 
-python -m benchmarks.units.cost [--seconds 30] [--rounds 2]
+python -m benchmarks.units.cost [--seconds 30] [--rounds 2] [--together]
 """
 
 import argparse
@@ -11,6 +11,7 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -82,8 +83,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=30, help="measured in each round")
     parser.add_argument("--rounds", type=int, default=2, help="with units, and as many without")
+    parser.add_argument("--together", action="store_true", help="both at once, where the load varies")
     args = parser.parse_args()
-    rounds = [one_round(args.seconds, bool(number % 2)) for number in range(2 * args.rounds)]
+    rounds: list[Round] = []
+    with ThreadPoolExecutor(2 if args.together else 1) as pool:
+        for _ in range(args.rounds):
+            rounds += pool.map(partial(one_round, args.seconds), (False, True))
     off, on = (Round(*map(statistics.median_high, zip(*rounds[first::2], strict=True))) for first in (0, 1))
     print(f"| | Without units | With {on.n_units} units | Ratio |\n|---|---|---|---|")
     for title, before, after in (
