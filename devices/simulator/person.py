@@ -3,6 +3,7 @@
 Tiredness is counted in seconds of holding, so that CV changes by `slope_m_s_per_s` times it.
 """
 
+import math
 from collections import deque
 from typing import NamedTuple
 
@@ -29,7 +30,9 @@ class _Moment(NamedTuple):
     effort: float
     tired_s: float
     strength: float = 1.0
-    """The most force that a cued maximal effort gives."""
+    """The most force that a cued maximal effort would give."""
+    limit: float = 1.0
+    """The strength during such an effort, and otherwise 1."""
 
 
 class Person:
@@ -44,10 +47,12 @@ class Person:
         """May be set from any thread, like `recovering`. Both are read once a frame."""
         self.recovering = True
         """Whether rest undoes tiredness. Between intermittent efforts it does not."""
+        self.may_fail = True
+        """Whether a target is given up after `endurance_s`. A ramp or a staircase is seen through."""
         self._settings = settings
+        self._loss_per_s = settings.strength_loss_per_s or STRENGTH_LOSS_PER_S
         self._cycle_start_s = 0.0
         self._held_s = 0.0
-        self._strength = 1.0
         self._moments: deque[_Moment] = deque(maxlen=FRAMES_REMEMBERED)
 
     def state(self, t_s: Floats) -> tuple[Floats, Floats]:
@@ -55,7 +60,7 @@ class Person:
         own_effort, own_tired_s = cycle(self._settings, t_s)
         if not self._moments:
             return own_effort, own_tired_s
-        times, effort, tired_s, _ = self._remembered(t_s)
+        times, effort, tired_s, *_ = self._remembered(t_s)
         before = t_s < times[0]
         return (
             np.where(before, own_effort, np.interp(t_s, times, effort)),
@@ -63,11 +68,17 @@ class Person:
         )
 
     def strength(self, t_s: Floats) -> Floats:
-        """The limit on the force, as a fraction of the maximum when fresh."""
-        if not self._moments:
-            return np.ones(len(t_s))
-        times, *_, strength = self._remembered(t_s)
-        return np.asarray(np.interp(t_s, times, strength, left=1))
+        """What a cued maximal effort would give, as a fraction of the maximum when fresh."""
+        return self._share(t_s, "strength")
+
+    def limit(self, t_s: Floats) -> Floats:
+        """On the force, as the same fraction."""
+        return self._share(t_s, "limit")
+
+    def go_on_from(self, earlier: "Person", rested_s: float) -> None:
+        """Before the first step: be as tired as a steered person would be after so long a rest."""
+        if earlier.target is not None and earlier._moments:
+            self._moments.append(_Moment(0.0, 0.0, *self._rested(earlier._moments[-1], rested_s)))
 
     def step(self, start_s: float, end_s: float) -> None:
         """Decide what happens up to `end_s`."""
@@ -77,11 +88,17 @@ class Person:
                 return
             self._moments.append(self._cycle_moment(start_s))
         if target is None:
-            self._held_s, self._strength = 0.0, 1.0
+            self._held_s = 0.0
             self._moments.append(self._cycle_moment(end_s, self._cycle_start_s))
         else:
             self._cycle_start_s = end_s
             self._moments.append(self._follow(target, end_s, end_s - start_s))
+
+    def _share(self, t_s: Floats, name: str) -> Floats:
+        if not self._moments:
+            return np.ones(len(t_s))
+        fields = self._remembered(t_s)
+        return np.asarray(np.interp(t_s, fields[0], fields[_Moment._fields.index(name)], left=1))
 
     def _remembered(self, t_s: Floats) -> Floats:
         """The fields of the moments that cover these times, one in each row."""
@@ -91,24 +108,30 @@ class Person:
     def _follow(self, target: float, t_s: float, frame_s: float) -> _Moment:
         last, recovering, maximal = self._moments[-1], self.recovering, target >= 1
         if target > RESTING_EFFORT:
-            self._held_s += 0 if maximal else frame_s
+            self._held_s += frame_s if self.may_fail and not maximal else 0
         elif recovering:
             self._held_s = 0.0
         if self._held_s > self._settings.endurance_s and not maximal:
             target = 0.0
         reach = EFFORT_PER_S * frame_s
         effort = last.effort + min(max(target - last.effort, -reach), reach)
-        loss = (self._settings.strength_loss_per_s or STRENGTH_LOSS_PER_S) * frame_s
-        tired_s = last.tired_s
+        tired_s, strength = last.tired_s, last.strength
         if effort > RESTING_EFFORT:
             tired_s += frame_s
-            self._strength = max(self._strength - loss, LEAST_STRENGTH)
+            strength = max(strength - self._loss_per_s * frame_s, LEAST_STRENGTH)
         elif recovering:
-            tired_s = max(tired_s - RECOVERY_PER_S * frame_s, 0.0)
-            self._strength = min(self._strength + STRENGTH_RECOVERY * loss, 1.0)
+            tired_s, strength = self._rested(last, frame_s)
         # The limit stays while a maximal effort dies away, or the force would jump up at its end.
-        limited = maximal or (last.strength < 1 and effort < last.effort)
-        return _Moment(t_s, effort, tired_s, self._strength if limited else 1.0)
+        limited = maximal or (last.limit < 1 and effort < last.effort)
+        return _Moment(t_s, effort, tired_s, strength, strength if limited else 1.0)
+
+    def _rested(self, before: _Moment, seconds: float) -> tuple[float, float]:
+        """Tiredness and strength."""
+        if recovery_s := self._settings.recovery_s:
+            left = math.exp(-seconds / recovery_s)
+            return left * before.tired_s, 1 - left * (1 - before.strength)
+        regained = STRENGTH_RECOVERY * self._loss_per_s * seconds
+        return max(before.tired_s - RECOVERY_PER_S * seconds, 0.0), min(before.strength + regained, 1.0)
 
     def _cycle_moment(self, t_s: float, cycle_start_s: float = 0.0) -> _Moment:
         effort, tired_s = cycle(self._settings, np.array([t_s - cycle_start_s]))

@@ -90,14 +90,18 @@ class Simulator:
                 del self._gaps[0]
         return items
 
-    def steer(self, effort: float | None, *, recovering: bool = True) -> None:
+    def steer(self, effort: float | None, *, recovering: bool = True, may_fail: bool = True) -> None:
         """From the next frame on, try to hold this fraction of the maximal force. None restarts the cycle.
 
-        Unless `recovering`, rest undoes no tiredness, as in the pauses of an intermittent task. Any thread
-        may call this.
+        Unless `recovering`, rest undoes no tiredness, as in the pauses of an intermittent task. Unless it
+        `may_fail`, the effort is never given up. Any thread may call this.
         """
-        self._person.recovering = recovering
+        self._person.recovering, self._person.may_fail = recovering, may_fail
         self._person.target = None if effort is None else min(max(effort, 0.0), 1.0)
+
+    def go_on_from(self, earlier: "Simulator", rested_s: float) -> None:
+        """Before the first sample: have the steered participant of `earlier`, who has rested since."""
+        self._person.go_on_from(earlier._person, rested_s)
 
     def stimulate(self) -> None:
         """Give a stimulus at the start of the next frame. Any thread may call this."""
@@ -111,6 +115,14 @@ class Simulator:
         """The velocity along the fibres. Once steered, it is known for the last ten minutes only."""
         cv = self._model.cv_m_s(np.ravel(t_s).astype(np.float64))
         return cv.reshape(t_s.shape) if isinstance(t_s, np.ndarray) else float(cv[0])
+
+    def true_strength_pct(self, t_s: Floats) -> Floats:
+        """The force that a cued maximal effort would give. It too is known for the last ten minutes."""
+        return 100 * self._person.strength(t_s)
+
+    def true_force_pct(self, t_s: Floats) -> Floats:
+        """Without tremor, noise and twitches."""
+        return 100 * self._level(t_s)
 
     def true_unit_cv_m_s(self, t_s: float | Floats) -> Floats:
         """Each motor unit's velocity, from the smallest unit to the largest; times x units for many times."""
@@ -192,10 +204,13 @@ class Simulator:
             noisy += self._stimulator.artefact_uv(noisy.shape[2])
         return (np.diff(noisy) if self.settings.differential else noisy).reshape(len(noisy), -1)
 
-    def _force(self, t_s: Floats) -> Floats32:
+    def _level(self, t_s: Floats) -> Floats:
         s = self.settings
         level = s.effort if s.model == "spectrum" else force(s, *self._person.state(t_s))
-        level = np.minimum(level, self._person.strength(t_s))
+        return np.asarray(np.minimum(level, self._person.limit(t_s)))
+
+    def _force(self, t_s: Floats) -> Floats32:
+        level = self._level(t_s)
         tremor = TREMOR * np.sin(2 * np.pi * t_s[:, None] * TREMOR_HZ).mean(axis=1)
         measured: Floats = level * (1 + tremor) + self._rng.normal(0, FORCE_NOISE, len(t_s))
         if self._stimulator.active:

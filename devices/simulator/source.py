@@ -52,9 +52,9 @@ class SimulatorSource(PacedSource[Simulator]):
     def __init__(self, settings: SimulatorSettings) -> None:
         super().__init__(lambda: Simulator(settings))
 
-    def steer(self, effort: float | None, *, recovering: bool = True) -> None:
+    def steer(self, effort: float | None, *, recovering: bool = True, may_fail: bool = True) -> None:
         """See `Simulator.steer`."""
-        self.simulator.steer(effort, recovering=recovering)
+        self.simulator.steer(effort, recovering=recovering, may_fail=may_fail)
 
     def stimulate(self) -> None:
         """See `Simulator.stimulate`."""

@@ -6,10 +6,10 @@ import signal as signals
 import sys
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import nullcontext
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
-from typing import TypeVar
+from typing import TextIO, TypeVar
 
 from devices.emulators import DEVICES
 from devices.emulators.device import FORCE_PER_COUNT, Rehearsal
@@ -18,7 +18,7 @@ from devices.emulators.lsl import LslEmulator
 from devices.emulators.playback import Script
 from devices.emulators.port import HOST
 from devices.emulators.server import Emulator
-from devices.emulators.signal import PlayedSignal, Steering, recorded, side_by_side, simulated
+from devices.emulators.signal import TRUTH_COLUMNS, PlayedSignal, Steering, recorded, side_by_side, simulated
 from devices.errors import InputError
 from devices.files import FileSettings, open_signal
 from devices.inputs import connectors
@@ -80,6 +80,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="ADDRESS",
         help=f"obey the cues of the service that publishes here ({ZMQ_ADDRESS})",
     )
+    add("--endurance", type=_number(float, 1, 1e6), default=30.0, metavar="S", help="of a cued hold (30)")
+    add("--recovery", type=_number(float, 1, 1e6), metavar="S", help="the time constant of the recovery")
+    add("--truth", type=Path, metavar="CSV", help="write the first muscle's true course into this new file")
     add("--speed", type=_number(float, 0.1, 100), default=1.0, help="times faster than real time (1)")
     add = parser.add_argument_group("faults", "AT is in seconds of signal from each start.").add_argument
     add("--split", type=_number(int, 1, 1e6), metavar="BYTES", help="write in random pieces up to this size")
@@ -100,9 +103,23 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("--follow needs the simulator: a --file cannot obey cues")
     if args.file and (args.turned or len(args.grid) > 1):
         raise InputError("--turned and a second --grid need the simulator: a --file has its own muscle")
+    if args.file and args.truth:
+        raise InputError("--truth needs the simulator: that of a --file is not known")
     steering = Steering()
-    with nullcontext() if args.follow is None else following(args.follow, steering):
-        return _emulate(args, *(_from_file(args) if args.file else _from_simulator(args, steering)))
+    with ExitStack() as stack:
+        if args.follow is not None:
+            stack.enter_context(following(args.follow, steering))
+        truth = stack.enter_context(_new_table(args.truth)) if args.truth else None
+        return _emulate(args, *(_from_file(args) if args.file else _from_simulator(args, steering, truth)))
+
+
+def _new_table(path: Path) -> TextIO:
+    try:
+        table = path.open("x", encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None
+    print(TRUTH_COLUMNS, file=table)
+    return table
 
 
 def _emulate(args: argparse.Namespace, signal: PlayedSignal, grids: Sequence[Grid]) -> int:
@@ -163,7 +180,9 @@ def usual_source(device: str) -> dict[str, object]:
     return {"host": HOST} | DEVICES[device](rehearsal).source
 
 
-def _from_simulator(args: argparse.Namespace, steering: Steering) -> tuple[PlayedSignal, Sequence[Grid]]:
+def _from_simulator(
+    args: argparse.Namespace, steering: Steering, truth: TextIO | None
+) -> tuple[PlayedSignal, Sequence[Grid]]:
     """A muscle for each grid. Their inputs follow each other."""
     texts = args.grid or [_usual_grid(args.device)]
     if any(not 1 <= number <= len(texts) for number in args.turned):
@@ -174,8 +193,14 @@ def _from_simulator(args: argparse.Namespace, steering: Steering) -> tuple[Playe
     for number, text in enumerate(texts, 1):
         turn = {"name": f"grid{number}", "rotate_deg": 90 if number in args.turned else 0}
         (grid,) = resolve_grids([grid_from_argument(text).model_copy(update=turn)], inputs)
-        before = sum(muscle.n_emg for muscle in muscles)
-        muscles.append(simulated(grid.columns, grid.ied_mm, steering, cv_m_s=args.cv, seed=number - 1))
+        before = sum(each.n_emg for each in muscles)
+        muscle = {
+            "cv_m_s": args.cv,
+            "endurance_s": args.endurance,
+            "recovery_s": args.recovery,
+            "seed": number - 1,
+        }
+        muscles.append(simulated(grid.columns, grid.ied_mm, steering, None if muscles else truth, **muscle))
         numbers = {channel: before + channel for channel in range(1, muscles[-1].n_emg + 1)}
         grids.append(replace(grid, columns=_renumbered(grid, numbers)))
     return side_by_side(muscles), grids

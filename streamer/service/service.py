@@ -261,8 +261,8 @@ class Service:
                 threading.Thread(target=self._start_step, args=(request,), name="start", daemon=True).start()
             case CalibrateUnits() if units := self._live().units:
                 units.calibrate(request)
-            case Steer(effort, recovering) if self._steer:
-                self._steer(effort, recovering=recovering)
+            case Steer(effort, recovering, may_fail) if self._steer:
+                self._steer(effort, recovering=recovering, may_fail=may_fail)
 
     def _start_step(self, start: Start) -> None:
         """For a step that starts by itself. Its recording waits for the disk, which the analysis must not."""

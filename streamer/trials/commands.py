@@ -117,6 +117,8 @@ class Steer:
     effort: float | None
     recovering: bool = True
     """False in the pauses of an intermittent task, which are too short to recover in."""
+    may_fail: bool = True
+    """False in a task that cannot end in task failure, and is seen through however long it takes."""
 
 
 @dataclass(frozen=True)

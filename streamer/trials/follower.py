@@ -24,7 +24,7 @@ class CueFollower:
     def see(self, trial: Trial) -> Steer:
         """From the first step to the end of the last rest, the participant does nothing uncued."""
         last, self._last = self._last, trial
-        if trial.phase != "idle" or last.phase == "rest":
+        if trial.phase != "idle" or (last.phase == "rest" and last.next_label is None):
             self._cued = trial.phase != "idle"
         self._cued |= trial.next_label is not None
         if trial.step is None:
@@ -38,8 +38,9 @@ class CueFollower:
             self._units_effort = first_guess
         elif trial.feedback == "unit_rate":
             first_guess = self._units_effort
+        may_fail = trial.task not in ("ramp", "staircase")
         if trial.feedback == "force" and trial.force_source == "force":
-            return Steer(first_guess)
+            return Steer(first_guess, may_fail=may_fail)
         # Amplitude and velocity are not proportional to force, so the effort has to be found by trying.
         if (
             trial.feedback_value is not None
@@ -52,4 +53,4 @@ class CueFollower:
             )
         effort = min(max(first_guess + self._correction, LEAST_EFFORT), 1.0)
         self._correction = effort - first_guess
-        return Steer(effort)
+        return Steer(effort, may_fail=may_fail)

@@ -1,5 +1,7 @@
 """The participant of an emulator, who takes the cues from a real ZeroMQ socket."""
 
+import io
+
 import pytest
 
 from benchmarks.processes import until
@@ -8,6 +10,7 @@ from streamer.cli.follow import following
 from streamer.messages import Trial
 from streamer.outputs.settings import ZmqSettings
 from streamer.outputs.zmq import ZmqOutput
+from streamer.trials.follower import CueFollower
 from tests.support.service import Sender
 
 CHUNKS_PER_S = 16
@@ -37,3 +40,19 @@ def test_the_emulated_participant_obeys_the_cues_and_relaxes_when_the_service_di
         monkeypatch.setattr("streamer.cli.follow.SILENCE_S", 0.05)
         sender.send(cue("push"))
         until(lambda: steering.effort == 0)
+
+
+def test_the_participant_stays_tired_and_at_rest_while_the_service_restarts():
+    steering, truth = Steering(1.0), io.StringIO()
+    signal = simulated([[1, 2, 3, 4]], 8, steering, truth, recovery_s=1e6)
+    for seconds in (4, 1):
+        chunks = signal.play(2048)
+        force_pct = [next(chunks) for _ in range(seconds * CHUNKS_PER_S)][-1][:, -1].mean()
+    told = [float(cell) for cell in truth.getvalue().splitlines()[-1].split(",")]
+    assert [force_pct, *told[1:3]] == pytest.approx([100 - 5 * 1.5] * 3, abs=1)
+    assert told[3] < float(truth.getvalue().splitlines()[CHUNKS_PER_S].split(",")[3]) - 0.07
+
+    follower = CueFollower()
+    follower.see(cue("rest", step=None, next_label="recovery"))
+    assert follower.see(cue("idle", step=None)).effort == 0
+    assert not follower.see(cue("work", task="staircase", feedback_target=20)).may_fail

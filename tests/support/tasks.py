@@ -24,7 +24,7 @@ def record_task(path, muscle=None, keep=lambda message: True, then_mvc=False, **
             results, then_mvc = [*results, *runner.command(Start("mvc"))], False
         for result in results:
             if isinstance(result, Steer):
-                simulator.steer(result.effort, recovering=result.recovering)
+                simulator.steer(result.effort, recovering=result.recovering, may_fail=result.may_fail)
             if isinstance(result, Event):
                 analysis.cues.see(result)
             if isinstance(result, Message):

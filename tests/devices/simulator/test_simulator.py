@@ -112,6 +112,24 @@ def test_the_cycle_rests_ramps_tires_and_repeats():
     assert velocity(simulator, tired) / velocity(simulator, fresh) == pytest.approx(3.3 / 3.9, rel=0.02)
 
 
+def test_recovery_has_its_time_constant_and_goes_on_between_two_runs():
+    settings = {"rows": 4, "columns": 1, "endurance_s": 4, "slope_m_s_per_s": -0.05, "recovery_s": 5}
+    first, second = make(**settings), make(**settings)
+    first.steer(0.3, may_fail=False)
+    assert first.next(10 * RATE)[-1, -1] == pytest.approx(30, abs=1)
+    first.steer(0)
+    first.next(6 * RATE)
+    t_s = np.array([11.0, 16.0])
+    lost, slowed = 100 - first.true_strength_pct(t_s), first.true_cv_m_s(t_s) - second.true_cv_m_s(0.0)
+    assert lost[0] == pytest.approx(15 * np.exp(-1 / 5), abs=0.6)
+    assert [lost[1] / lost[0], slowed[1] / slowed[0]] == pytest.approx([1 / np.e] * 2)
+    second.go_on_from(first, 5)
+    second.steer(1)
+    force = second.next(RATE)[-1, -1]
+    assert second.true_force_pct(np.ones(1)) == pytest.approx(100 - lost[1] / np.e - 1.5)
+    assert force == pytest.approx(100 - lost[1] / np.e - 1.5, abs=1)
+
+
 def test_a_steered_person_tires_fails_and_recovers():
     simulator = make(rows=4, columns=1, endurance_s=4, slope_m_s_per_s=-0.05)
     simulator.steer(0.8)
