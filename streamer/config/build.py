@@ -13,7 +13,7 @@ from streamer.analysis.signal.timing import plan_timing
 from streamer.analysis.stimuli.finder import StimulusSetup
 from streamer.analysis.stimuli.force import ForceChannel
 from streamer.config import Config
-from streamer.config.force_input import check_force_input, other_forces
+from streamer.config.force_input import check_force_input, other_forces, unscaled_force
 from streamer.messages import Message
 from streamer.trials import find_force_channel
 from streamer.trials.force import ForceMeter
@@ -65,6 +65,10 @@ def rig_analysis(config: Config, info: StreamInfo, grids: Sequence[Grid]) -> Rig
     if force_channel:
         analysis.notices = [*analysis.notices, *check_force_input(force_channel, info, grids)]
         analysis.notices = [*analysis.notices, *other_forces(info, config.force)]
+        analysis.notices = [
+            *analysis.notices,
+            *unscaled_force(info.channels[force_channel - 1], config.force),
+        ]
     if grids and not config.crosstalk:
         others = [force_channel, *stimuli.trigger_channels(info)]
         analysis.notices = [*analysis.notices, *unused_channels(grids, info, others)]

@@ -9,7 +9,8 @@ from collections.abc import Sequence
 from devices.errors import InputError
 from devices.inputs import connectors
 from devices.labels import grid_hints, role_of
-from devices.stream import StreamInfo
+from devices.stream import Channel, StreamInfo
+from devices.units import microvolts_per
 from streamer.analysis.grids.grid import Grid
 from streamer.trials import ForceSettings, find_force_channel
 
@@ -56,6 +57,21 @@ def other_forces(info: StreamInfo, settings: ForceSettings) -> list[str]:
     return [
         f"{force_in_words(info, settings)[0]} To use {' or '.join(others[:_LISTED])} instead, "
         "give --force-channel, or `channel` in [force]."
+    ]
+
+
+def unscaled_force(channel: Channel, settings: ForceSettings) -> list[str]:
+    """A notice, where volts would be shown under the name of a force."""
+    is_voltage = microvolts_per(channel.unit) is not None
+    if (
+        not (is_voltage and settings.unit)
+        or microvolts_per(settings.unit)
+        or "scale" in settings.model_fields_set
+    ):
+        return []
+    return [
+        f"The force has the unit {settings.unit} but no scale, so its figures are really in {channel.unit}. "
+        "Give the scale, or leave out the unit."
     ]
 
 
