@@ -20,6 +20,7 @@ from streamer.trials.record import Discard
 from streamer.trials.settings import Label, Step
 from streamer.web import frames
 from streamer.web.history import PageHistory
+from streamer.web.wording import refusal
 
 Line = Annotated[
     str, StringConstraints(strip_whitespace=True, min_length=1, max_length=200, pattern=r"^\P{Cc}*$")
@@ -187,15 +188,17 @@ def routes(rig: Rig, history: PageHistory) -> list[web.RouteDef]:
 
     def post(path: str) -> Handler:
         async def handle(request: web.Request) -> web.Response:
+            # A script is told the key that it has sent, and a page the title of its field.
+            words = refusal if "X-Page" in request.headers else str
             try:
                 ask = "ask" in request.query
                 body = await _read_body(request)
                 async with nullcontext() if path == "trial/stop" else turn:
                     return web.json_response(await asyncio.to_thread(_act, rig, path, body, ask))
             except _BadRequest as error:
-                return web.json_response({"error": str(error)}, status=400)
+                return web.json_response({"error": words(error)}, status=400)
             except InputError as error:
-                return web.json_response({"error": str(error)}, status=409)
+                return web.json_response({"error": words(error)}, status=409)
 
         return handle
 

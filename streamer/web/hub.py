@@ -13,6 +13,7 @@ from pydantic import BaseModel, Field, ValidationError
 from streamer.outputs.base import Rig
 from streamer.web import frames
 from streamer.web.history import PageHistory
+from streamer.web.wording import worded_json
 
 MOST_VIEWERS = 32
 MOST_WAITING = 1000
@@ -109,7 +110,7 @@ class Hub:
 
     def _send(self, viewer: _Viewer, text: str) -> None:
         if viewer.waiting.qsize() < MOST_WAITING:
-            viewer.waiting.put_nowait(text)
+            viewer.waiting.put_nowait(worded_json(text) if viewer.is_page else text)
         elif viewer in self._viewers:
             self.dropped += MOST_WAITING
             self._viewers.remove(viewer)

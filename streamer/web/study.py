@@ -16,6 +16,7 @@ from aiohttp import web
 from streamer.outputs.base import Rig
 from streamer.web.process import start_command
 from streamer.web.reports import POLICY
+from streamer.web.wording import worded
 
 TABLE = "study.csv"
 _WRITTEN = re.compile(r"study(_units)?(_\d{4}-\d\d-\d\d_\d{6})?\.(csv|html)")
@@ -39,10 +40,10 @@ class StudyButton:
     def routes(self) -> list[web.RouteDef]:
         async def start(request: web.Request) -> web.Response:
             await asyncio.to_thread(self.start)
-            return web.json_response(self._state)
+            return web.json_response(worded(self._state))
 
         async def state(request: web.Request) -> web.Response:
-            return web.json_response(self._state)
+            return web.json_response(worded(self._state))
 
         async def written(request: web.Request) -> web.Response:
             if _WRITTEN.fullmatch(name := request.match_info["name"]):

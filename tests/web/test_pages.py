@@ -159,7 +159,7 @@ def test_the_pages_say_what_is_missing_and_a_failed_recording_stops_the_trial(vi
         refusal = operator.get_by_role("alertdialog")
         operator.get_by_label("Target %").fill("400")
         operator.keyboard.press("Tab")
-        expect(refusal).to_contain_text("100")
+        expect(refusal).to_contain_text("The target must be at most 100 %, not 400.")
         refusal.get_by_role("button", name="OK").click()
         expect(operator.get_by_label("Target %")).to_have_value("40")
 

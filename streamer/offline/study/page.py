@@ -20,6 +20,7 @@ from streamer.offline.study.outcome import FileOutcome
 from streamer.offline.study.visits import StudyTrial, VisitComparison, compare_visits, trials_of
 from streamer.spans import NO_SLOPE
 from streamer.spans.courses import Array
+from streamer.web.wording import for_page
 
 MARK = "<!doctype html>\n<!-- hdemg-streamer study -->\n"
 """How the page begins. No other file is ever replaced by it."""
@@ -52,7 +53,7 @@ def render_study(
 ) -> str:
     """`tables` are the names of the CSV files beside the page."""
     trials = list(trials_of(outcomes))
-    failed = [[str(each.rows[0]["file"]), each.error] for each in outcomes if each.error]
+    failed = [[str(each.rows[0]["file"]), for_page(each.error)] for each in outcomes if each.error]
     facts: Mapping[str, str] = {
         "Files": str(len(outcomes)),
         "Not analysed": str(len(failed)),

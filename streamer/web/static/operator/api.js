@@ -7,7 +7,7 @@ const PATIENCE_MS = 10000;
 let queue = Promise.resolve();
 
 async function post(route, body) {
-  const request = { method: "POST", body: JSON.stringify(body), signal: AbortSignal.timeout(PATIENCE_MS) };
+  const request = { method: "POST", headers: { "X-Page": "operator" }, body: JSON.stringify(body), signal: AbortSignal.timeout(PATIENCE_MS) };
   const response = await fetch(`/api/${route}`, request).catch(() => {
     throw new Error("The service did not answer.");
   });
