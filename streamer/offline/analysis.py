@@ -14,6 +14,7 @@ from devices.stream import Block, Gap, Item, Notice
 from streamer.analysis.grids.grid import Grid
 from streamer.analysis.grids.lone import lone_channels
 from streamer.config import Config
+from streamer.config.described import as_described_in_review
 from streamer.config.force_input import force_in_words
 from streamer.messages import Event, Message, Status
 from streamer.messages.base import Sequencer
@@ -33,9 +34,12 @@ class FileAnalysis:
 
     def __init__(self, config: Config, array: SignalFile | None = None) -> None:
         """With an `array` in the place of the file, the path is only a name, and no file is looked at."""
+        config, described = as_described_in_review(config) if array is None else (config, None)
         assert isinstance(config.source, FileSettings)
         self.path = config.source.path
         self.signal = array or open_signal(config.source)
+        if described and (sentence := described.in_words()):
+            self.signal.info = replace(self.signal.info, provenance=(sentence, *self.signal.info.provenance))
         self.config = config.completed_by(self.signal.info)
         info = self.signal.info
         self.signal.info = replace(

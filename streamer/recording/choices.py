@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import combinations, product
@@ -14,8 +14,11 @@ from pydantic import Field, StringConstraints, ValidationError, model_validator
 from devices.errors import InputError
 from devices.files import FileSettings
 from devices.files.xdf import is_recording, open_recording
+from devices.inference.settings import MAX_RATE_HZ
 from devices.settings import Name, Settings
+from devices.units import VoltageUnit
 from streamer.analysis.grids.grid import Grid
+from streamer.analysis.grids.settings import GridSettings
 from streamer.recording.visit_files import replace_durably
 from streamer.trials.record import Discard, StoredStep
 
@@ -58,6 +61,24 @@ class ReviewNote(Settings):
     text: NoteText
 
 
+class FileDescription(Settings):
+    """What the file does not say of itself, or says wrongly: keys of `[source]`, and `[[grids]]`."""
+
+    rate_hz: float | None = Field(default=None, ge=1, le=MAX_RATE_HZ)
+    unit: VoltageUnit | None = None
+    scale: float | None = Field(default=None, gt=0, le=1e12)
+    variable: NoteText | None = None
+    stream: NoteText | None = None
+    emg_channels: tuple[ChannelNumber, ...] = ()
+    grids: tuple[GridSettings, ...] = ()
+
+    def in_words(self) -> str | None:
+        """None if it says nothing."""
+        titles = {"rate_hz": "sampling rate", "emg_channels": "EMG channels", "grids": "electrode map"}
+        given = [titles.get(key, key) for key, value in self if value]
+        return f"Given in review: the {', the '.join(given)}." if given else None
+
+
 class Choices(Settings):
     spans: tuple[ChosenSpan, ...] = Field(default=(), max_length=MOST_ENTRIES)
     left_out: tuple[ChannelNumber, ...] = ()
@@ -80,6 +101,18 @@ class Choices(Settings):
     def spans_of(self, grid: Grid, across: bool | None = None) -> tuple[tuple[float, float], ...]:
         own = (span for span in self.spans if span.grid == grid.name and across in (None, span.across))
         return tuple(sorted((span.from_s, span.to_s) for span in own))
+
+    def stretched(self, factor: float) -> Self:
+        """On the same samples, after the rate has been divided by `factor`."""
+        spans = [
+            s.model_copy(update={"from_s": s.from_s * factor, "to_s": s.to_s * factor}) for s in self.spans
+        ]
+        notes = [note.model_copy(update={"t_s": note.t_s and note.t_s * factor}) for note in self.notes]
+        return self.model_copy(update={"spans": tuple(spans), "notes": tuple(notes)})
+
+    def renamed(self, names: Mapping[str, str]) -> Self:
+        spans = [span.model_copy(update={"grid": names.get(span.grid, span.grid)}) for span in self.spans]
+        return self.model_copy(update={"spans": tuple(spans)})
 
     def applied_to(self, grids: Sequence[Grid]) -> tuple[Grid, ...]:
         return tuple(
@@ -133,6 +166,7 @@ class _StoredChoices(Settings):
     version: Literal[1, 2]
     fingerprint: str
     choices: Choices
+    description: FileDescription = FileDescription()
 
 
 class ChoicesFile:
@@ -150,8 +184,15 @@ class ChoicesFile:
 
     def read(self) -> Choices:
         """Empty if there are none. Raises UnusableChoices."""
+        return stored.choices if (stored := self._stored()) else Choices()
+
+    def description(self) -> FileDescription:
+        """As `read`."""
+        return stored.description if (stored := self._stored()) else FileDescription()
+
+    def _stored(self) -> _StoredChoices | None:
         if (path := self._present_path()) is None:
-            return Choices()
+            return None
         try:
             stored = _parse(path)
             if stored.fingerprint != self._fingerprint:
@@ -161,11 +202,17 @@ class ChoicesFile:
                 f"the choices in {path.name} cannot be used: {error}. Move that file away, or give "
                 "--ignore-review"
             ) from None
-        return stored.choices
+        return stored
 
-    def write(self, choices: Choices) -> None:
+    def write(self, choices: Choices, description: FileDescription | None = None) -> None:
+        """Without a `description`, the stored one stays."""
+        description = self.description() if description is None else description
         stored = _StoredChoices(
-            format=FORMAT, version=VERSION, fingerprint=self._fingerprint, choices=choices
+            format=FORMAT,
+            version=VERSION,
+            fingerprint=self._fingerprint,
+            choices=choices,
+            description=description,
         )
         try:
             if (present := self._present_path()) and present != self.path:

@@ -18,6 +18,7 @@ from devices.lsl.added_force import AddedForce
 from devices.stream import Block, Notice, StreamInfo
 from streamer.analysis.grids.grid import Grid
 from streamer.config import Config
+from streamer.config.described import as_described_in_review
 from streamer.config.force_input import force_in_words
 from streamer.messages import Event, Message, Status
 from streamer.outputs.metrics import prometheus_text
@@ -71,7 +72,7 @@ class Service:
     """Implements `Rig`. `listener` is called with every message, and must not block."""
 
     def __init__(self, config: Config, listener: Callable[[Message], None] = lambda message: None) -> None:
-        self._config = config
+        self._config = config = as_described_in_review(config).config
         source = config.source.create()
         self._replay = source if isinstance(source, Replay) else None
         self._steer = getattr(source, "steer", None)

@@ -5,14 +5,16 @@ from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import numpy as np
+
 from devices.simulator import Simulator, SimulatorSettings
-from devices.stream import Marker
+from devices.stream import Block, Marker
 from streamer.config import config_for_file
 from streamer.offline.review.folder import ReviewFolder
 from streamer.offline.review.routes import review_routes
 from streamer.web import WebSettings
 from streamer.web.site import GuardedSite
-from tests.support.recordings import write_recording
+from tests.support.recordings import of_type, write_recording
 from tests.support.tasks import record_task
 from tests.support.web import Site
 
@@ -58,3 +60,10 @@ def reviewing(path):
         closing(GuardedSite("review", WebSettings(port=0), review_routes(folder))) as site,
     ):
         yield Site(site)
+
+
+def write_bare(path):
+    """The trial's samples in mV, with no rate, unit or map."""
+    samples = [block.samples for batch in _simulated()[1] for block in of_type(Block, batch)]
+    np.save(path, np.concatenate(samples)[:, :16] / 1000)
+    return path

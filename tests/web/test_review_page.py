@@ -8,9 +8,9 @@ from devices import acquire
 from streamer.cli import main
 from streamer.messages import Status
 from tests.support.recordings import of_type
-from tests.support.review import FLAT, SLOPE, reviewing, write_run, write_trial
+from tests.support.review import FLAT, SLOPE, reviewing, write_bare, write_run, write_trial
 from tests.support.service import SMALL, serving
-from tests.support.web import WEB, number, site_of
+from tests.support.web import JARGON, WEB, number, site_of
 
 
 def test_a_trial_is_looked_through_and_changed_and_the_command_then_agrees(visit, tmp_path, capsys):
@@ -109,3 +109,37 @@ def test_a_live_source_cannot_be_paused(tmp_path):
     with serving(SMALL, tmp_path, outputs=WEB) as service:
         assert site_of(service).post("replay/pause")[0] == 409
         assert service.status().replay is None
+
+
+def test_what_a_file_lacks_is_asked_at_once_and_can_be_corrected(visit, tmp_path):
+    for name in ("a.npy", "b.npy"):
+        write_bare(tmp_path / name)
+    with reviewing(tmp_path) as site:
+        page = visit(site.url)
+        expect(page.locator("#describe-why")).to_have_text(
+            "a.npy does not state its sampling rate, its unit, or how its electrodes lie."
+        )
+        page.get_by_label("Sampling rate").fill("2048")
+        page.get_by_label("Unit of the EMG").select_option("mV")
+        page.get_by_role("textbox", name="Channels", exact=True).fill("1-8")
+        page.get_by_label("Spacing").fill("500")
+        page.get_by_text("Save and review").click()
+        expect(page.locator("#describe-note")).to_have_text("The spacing must be at most 100 mm, not 500.")
+        assert not JARGON.search(page.inner_text("body"))
+        page.get_by_label("Spacing").fill("5,5")
+        page.get_by_text("Save and review").click()
+        expect(page.locator("#details")).to_contain_text("the steady effort")
+        too_steep = number(page.locator("#slope"))
+
+        page.click("#open-describe")
+        expect(page.get_by_label("Sampling rate")).to_have_value("2048")
+        page.get_by_label("Spacing").fill("5")
+        page.get_by_text("Save and review").click()
+        until(lambda: page.locator("main").is_visible() and "Saved in" in page.inner_text("#activity"))
+        assert number(page.locator("#slope")) == pytest.approx(too_steep / 1.1, rel=0.05)
+
+        page.click("#next-file")
+        expect(page.get_by_label("Sampling rate")).to_be_empty()
+        page.get_by_text("Fill in as for a.npy").click()
+        page.get_by_text("Save and review").click()
+        expect(page.locator("#activity")).to_have_text("Saved in b.npy.review.json")

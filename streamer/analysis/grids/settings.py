@@ -139,13 +139,20 @@ def grid_from_argument(text: str) -> GridSettings:
 
 
 def _listed_channels(listed: str, argument: str) -> list[int]:
+    try:
+        return listed_channels(listed)
+    except InputError as error:
+        raise InputError(f"--grid {argument!r}: {error}") from None
+
+
+def listed_channels(listed: str) -> list[int]:
     """Numbers and ranges, which may run downwards."""
     channels: list[int] = []
     for part in listed.split(","):
         if not (ends := re.fullmatch(r"(\d{1,5})(?:-(\d{1,5}))?", part)):
-            raise InputError(f"--grid {argument!r}: list channels as in 17-64,1-16")
+            raise InputError("list channels as in 17-64,1-16")
         first, last = int(ends[1]), int(ends[2] or ends[1])
         channels += range(first, last + 1) if first <= last else range(first, last - 1, -1)
         if len(channels) > MAX_PLACES:
-            raise InputError(f"--grid {argument!r}: a grid has at most {MAX_PLACES} places")
+            raise InputError(f"a grid has at most {MAX_PLACES} places")
     return channels

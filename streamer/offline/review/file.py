@@ -22,11 +22,12 @@ from streamer.offline.analysis import FileAnalysis
 from streamer.offline.results import FileResults, file_results
 from streamer.offline.review.samples import PAGE_SAMPLES, CopiedSamples, RecordedSamples
 from streamer.offline.review.traces import LEAD_IN_S, VIEWS, Envelope, View, display_band, envelopes, in_pages
-from streamer.recording.choices import Choices, ChoicesFile, ChosenSpan, ReviewNote
+from streamer.recording.choices import Choices, ChoicesFile, ChosenSpan, FileDescription, ReviewNote
 from streamer.spans import Interval
 from streamer.spans.span import FEWEST_EFFORTS, efforts_within, shared_s
 from streamer.spans.summary import SHORTEST_S
 from streamer.trials.record import Discard
+from streamer.web.wording import refusal
 
 LONGEST_READ_S = 30.0
 """A longer stretch is drawn from the outline."""
@@ -68,6 +69,7 @@ class ReviewedFile:
         self._path, self._as_opened = config.source.path, _marks(config.source.path)
         self.lock = threading.RLock()
         self.opened: OpenedFile | None = None
+        self.description = FileDescription()
         self.choices = Choices()
         self.results: FileResults | None = None
         """None while the samples are being analysed."""
@@ -88,6 +90,9 @@ class ReviewedFile:
     @property
     def is_replaced(self) -> bool:
         """Whether the file is no longer the one that was read. A recording may grow, since it is running."""
+        with suppress(InputError):  # Another review may have corrected the rate or the map.
+            if self.opened and self.opened.store.description() != self.description:
+                return True
         now, before = _marks(self._path), self._as_opened
         if now == before or (self.opened is None and now and before and now.inode == before.inode):
             return False
@@ -219,8 +224,7 @@ class ReviewedFile:
         try:
             choices = Choices.model_validate(dict(self.choices) | changes)
         except ValidationError as error:
-            first = error.errors()[0]
-            raise InputError(f"{', '.join(changes)}: {first['msg']}") from None
+            raise InputError(refusal(error)) from None
         self._file().store.write(choices)
         self._adopt(choices)
 
@@ -258,11 +262,10 @@ class ReviewedFile:
         )
         if samples.end <= samples.first:
             raise InputError(f"{analysis.path.name} holds no samples")
+        store = ChoicesFile(analysis.path)
         with self.lock:
-            self.opened, self.choices = (
-                OpenedFile(analysis, samples, ChoicesFile(analysis.path)),
-                analysis.choices,
-            )
+            self.description = store.description()
+            self.opened, self.choices = OpenedFile(analysis, samples, store), analysis.choices
             self._analyse_anew()
         self._submit(self._outline)
 

@@ -22,15 +22,23 @@ class ReviewFolder:
         self._open: dict[str, ReviewedFile] = {}
         self._lock = threading.Lock()
 
-    def file(self, name: str) -> ReviewedFile:
+    def config(self, name: str) -> Config:
+        """As the options have it, without what was said of the file in review."""
+        return self._config_for(self._path(name))
+
+    def _path(self, name: str) -> Path:
         if name not in self.paths:
             raise InputError("There is no such file in this review.")
+        return self.paths[name]
+
+    def file(self, name: str) -> ReviewedFile:
+        path = self._path(name)
         with self._lock:
             file = self._open.pop(name, None)
             if file and file.is_replaced:
                 file.close()
                 file = None
-            self._open[name] = file or ReviewedFile(self._config_for(self.paths[name]))
+            self._open[name] = file or ReviewedFile(self._config_for(path))
             if len(self._open) > MOST_OPEN:
                 self._open.pop(next(iter(self._open))).close()
             return self._open[name]

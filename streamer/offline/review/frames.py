@@ -11,6 +11,7 @@ from streamer.offline.results import LASTING, FileResults, GridResults
 from streamer.offline.results.recruitment import forces_shown, units_in
 from streamer.offline.results.units import UnitCourses, UnitResult
 from streamer.offline.review.file import LONGEST_READ_S, ReviewedFile
+from streamer.recording.choices import FileDescription
 from streamer.spans import MEASURES, NO_SLOPE, Course, Summary
 from streamer.spans.measures import ESTIMATED
 from streamer.trials.record import StoredStep
@@ -43,6 +44,7 @@ def file_state(file: ReviewedFile) -> dict[str, Any]:
         }
         state |= {
             "choices": file.choices.model_dump(),
+            "is_described": file.description != FileDescription(),
             "stored_in": store.path.name,
             "analysis": file.analyses,
         }
@@ -98,7 +100,7 @@ def grid_units(units: UnitCourses) -> dict[str, Any]:
         }
         for unit in units.by_id.values()
     ]
-    why = units.why_none if units.asked_for else "To find some, start streamer review with --units FROM:TO."
+    why = units.why_none if units.asked_for else "None were looked for. The manual says how to find some."
     return {"courses": courses, "text": f"No motor units. {why}"}
 
 

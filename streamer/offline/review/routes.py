@@ -10,7 +10,7 @@ from pydantic import Field, StrictBool, ValidationError
 from devices.errors import InputError
 from devices.settings import Name, Settings
 from streamer.offline.report import render
-from streamer.offline.review import frames
+from streamer.offline.review import asking, frames
 from streamer.offline.review.file import ReviewedFile
 from streamer.offline.review.folder import ReviewFolder
 from streamer.offline.review.traces import View
@@ -18,6 +18,7 @@ from streamer.recording.choices import SUFFIX, ChannelNumber, ReviewNote
 from streamer.trials.record import Discard
 from streamer.web.reports import POLICY
 from streamer.web.site import static_routes
+from streamer.web.wording import refusal, worded
 
 MOST_BINS = 4096
 Time = Annotated[float, Field(ge=-1e9, le=1e9)]
@@ -63,10 +64,33 @@ class _NoteRequest(_FileRequest):
     note: ReviewNote
 
 
+class _AnswersRequest(_FileRequest):
+    answers: asking.Answers
+
+
 R = TypeVar("R", bound=_FileRequest)
 
 
 def review_routes(folder: ReviewFolder) -> list[web.RouteDef]:
+    def plain_route(
+        method: str, path: str, model: type[R], answer: Callable[[R], web.Response]
+    ) -> web.RouteDef:
+        async def handle(request: web.Request) -> web.Response:
+            try:
+                if method == "GET":
+                    asked = model.model_validate(dict(request.query))
+                else:
+                    asked = model.model_validate_json(await request.read())
+                return await asyncio.to_thread(answer, asked)
+            except ValidationError as error:
+                return web.json_response({"error": refusal(error)}, status=400)
+            except InputError as error:
+                return web.json_response({"error": refusal(error)}, status=409)
+            except OSError as error:
+                return web.json_response({"error": f"The file cannot be read: {error.strerror}."}, status=409)
+
+        return web.route(method, path, handle)
+
     def route(
         method: str, path: str, model: type[R], action: Callable[[ReviewedFile, R], web.Response | None]
     ) -> web.RouteDef:
@@ -80,24 +104,20 @@ def review_routes(folder: ReviewFolder) -> list[web.RouteDef]:
             if asked.reading not in (None, file.reading):
                 raise InputError("The file has changed on disk, and is being read anew.")
             response = action(file, asked)
-            return web.json_response(frames.file_state(file)) if response is None else response
+            return web.json_response(worded(frames.file_state(file))) if response is None else response
 
-        async def handle(request: web.Request) -> web.Response:
-            try:
-                if method == "GET":
-                    asked = model.model_validate(dict(request.query))
-                else:
-                    asked = model.model_validate_json(await request.read())
-            except ValidationError as error:
-                first = error.errors()[0]
-                text = ": ".join([*map(str, first["loc"][-1:]), first["msg"]])
-                return web.json_response({"error": text}, status=400)
-            try:
-                return await asyncio.to_thread(answer, asked)
-            except InputError as error:
-                return web.json_response({"error": str(error)}, status=409)
+        return plain_route(method, path, model, answer)
 
-        return web.route(method, path, handle)
+    def questions(asked: _FileRequest) -> web.Response:
+        return web.json_response(asking.questions(folder.config(asked.file)))
+
+    def maps(asked: _AnswersRequest) -> web.Response:
+        return web.json_response(asking.find_maps(folder.config(asked.file), asked.answers))
+
+    def take_answers(asked: _AnswersRequest) -> web.Response:
+        asking.store_answers(folder.config(asked.file), asked.answers)
+        folder.forget(asked.file)
+        return web.json_response({})
 
     def listing() -> list[dict[str, object]]:
         return [
@@ -111,6 +131,9 @@ def review_routes(folder: ReviewFolder) -> list[web.RouteDef]:
     return [
         *static_routes({"review.html": "/"}),
         web.get("/api/files", files),
+        plain_route("GET", "/api/questions", _FileRequest, questions),
+        plain_route("POST", "/api/maps", _AnswersRequest, maps),
+        plain_route("POST", "/api/answers", _AnswersRequest, take_answers),
         route("GET", "/api/state", _FileRequest, lambda file, _: file.refresh()),
         route("GET", "/api/courses", _GridRequest, _courses),
         route("GET", "/api/units", _GridRequest, _units),
@@ -130,7 +153,8 @@ def _undo(file: ReviewedFile, asked: _UndoRequest) -> None:
 
 
 def _courses(file: ReviewedFile, asked: _GridRequest) -> web.Response:
-    return web.json_response(frames.grid_courses(file.finished()[1], file.grid(asked.grid).name))
+    courses = frames.grid_courses(file.finished()[1], file.grid(asked.grid).name)
+    return web.json_response(courses | {"events": worded(courses["events"])})
 
 
 def _units(file: ReviewedFile, asked: _GridRequest) -> web.Response:

@@ -15,7 +15,7 @@ from streamer.messages import Quality
 from streamer.offline.analysis import FileAnalysis
 from streamer.offline.report import render
 from streamer.offline.results import file_results
-from streamer.recording.choices import Choices, ChoicesFile, UnusableChoices
+from streamer.recording.choices import Choices, ChoicesFile, FileDescription, UnusableChoices
 from tests.support.recordings import block, of_type, write_recording
 from tests.support.review import FLAT, SLOPE, write_trial
 from tests.support.service import events, serving
@@ -68,6 +68,9 @@ def test_version_2_opens_whole(stored):
         left_out=[1],
         discards=[{"step_id": "s0123456789", "effort": 2}, {"step_id": "sabcdef0123", "undo": True}],
     )
+    grid = {"name": "biceps", "ied_mm": 5, "columns": [[4, 3, 2, 1, 5, 6]]}
+    described = FileDescription(rate_hz=2048, unit="mV", variable="data", grids=[grid])
+    assert ChoicesFile(stored).description() == described
 
 
 def test_a_channel_that_was_left_out_by_hand_has_not_failed_the_checks(trial):

@@ -88,7 +88,7 @@ def test_a_choice_that_makes_no_sense_or_cannot_be_stored_is_refused_and_changes
         assert cause in site.post(route, **body)[1]["error"]
     (tmp_path / "a.xdf.review.json.tmp").mkdir()
 
-    assert "cannot write" in site.post("span", **SPAN)[1]["error"]
+    assert "Cannot write" in site.post("span", **SPAN)[1]["error"]
     assert (state(site)["choices"], state(site)["results"]) == (before["choices"], before["results"])
 
 

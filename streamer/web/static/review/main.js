@@ -2,6 +2,7 @@
 
 import { $, changed, html, setText } from "../common/dom.js";
 import { showStudy } from "../common/study.js";
+import "./asking.js";
 import "./courses.js";
 import "./notes.js";
 import "./result.js";

@@ -15,30 +15,32 @@ let poll = null;
 let coursesKey = null;
 let hasLooked = false;
 let queue = Promise.resolve();
+let askInstead = null;
 
 export const onDraw = (painter) => painters.push(painter);
+export const onRefusal = (asker) => (askInstead = asker);
 
 export function redraw() {
   if (isDue) return;
   isDue = true;
   requestAnimationFrame(() => {
     isDue = false;
-    document.querySelector("main").hidden = !review.file?.signal;
-    if (review.file?.signal) for (const paint of painters) paint();
+    document.querySelector("main").hidden = !review.file?.signal || !$("describe").hidden;
+    if (!document.querySelector("main").hidden) for (const paint of painters) paint();
     setText($("activity"), activity());
   });
 }
 
 function activity() {
   const file = review.file;
-  if (!file) return $("failure").hidden ? "Opening…" : "";
+  if (!file) return $("failure").hidden && $("describe").hidden ? "Opening…" : "";
   const share = `${Math.round(100 * file.progress)} %`;
   if (!file.signal) return `Reading the file… ${share}`;
   if (!file.results) return `Analysing… ${share}`;
   return hasChoices() ? `Saved in ${file.stored_in}` : "Nothing has been changed";
 }
 
-export const hasChoices = () => Object.values(review.file?.choices ?? {}).some((list) => list.length);
+export const hasChoices = () => review.file?.is_described || Object.values(review.file?.choices ?? {}).some((list) => list.length);
 export const grid = () => review.file.signal.grids.find(({ name }) => name === review.gridName);
 export const results = () => review.file.results?.[review.gridName] ?? null;
 
@@ -80,7 +82,7 @@ export const address = (path, query = {}) => `${path}?${new URLSearchParams({ fi
 
 export async function request(url, options) {
   const response = await fetch(url, options).catch(() => {
-    throw new Error("streamer review is not answering. Start it again in the terminal.");
+    throw new Error("The review program is not answering. Start it again, from the start page or the terminal.");
   });
   if (response.ok) return response;
   const isJson = response.headers.get("Content-Type")?.includes("json");
@@ -137,10 +139,10 @@ function exchange(url, options, onError) {
 }
 
 export function refresh() {
-  exchange(address("/api/state"), {}, (error, name) => {
+  exchange(address("/api/state"), {}, async (error, name) => {
     if (name !== review.name) return;
     review.file = null;
-    fail(error.message);
+    if (!(await askInstead()) && name === review.name) fail(error.message);
   });
 }
 
@@ -172,6 +174,7 @@ function forgetView() {
 export function openFile(name) {
   review.name = name;
   forgetView();
+  $("describe").hidden = true;
   fail(null);
   refresh();
 }
