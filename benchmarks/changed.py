@@ -27,6 +27,11 @@ SLOWING = 0.2
 LOOP_S, SEAM_S = 2.0, 0.02
 REST_NOISE_DB = 15.0
 """How far the added noise lies below the single differentials, within the band."""
+LOST_SHARE = 0.001
+HUMS_HZ = ((49.7, 0), (50, 0), (50.3, 0), (50.3, -0.6), (59.7, 0), (60, 0), (60.3, 0), (59.7, 0.6))
+"""Each frequency, and its drift."""
+HUM_UV, HUM_SPREAD = 300.0, 0.3
+"""The spread between electrodes is a share of the size, and radians of phase."""
 
 
 def simulated_hold(seconds: float = 30, **settings: Any) -> LoadedHold:
@@ -108,6 +113,40 @@ def with_rest_noise(hold: LoadedHold, rest: Array) -> LoadedHold:
     return replace(hold, samples=samples)
 
 
+def with_hum(
+    hold: LoadedHold, hz: float, drift_hz: float = 0.0, size_uv: float = HUM_UV, seed: int = 0
+) -> LoadedHold:
+    """Mains with its odd harmonics, each with its own size and phase on every electrode.
+
+    It begins at `hz`, and has moved by `drift_hz` after 30 s.
+    """
+    t_s, emg, random = _times(hold)[:, None], _emg(hold), np.random.default_rng(seed)
+    cycles = t_s * (hz + drift_hz * t_s / (2 * CHANGE_S))
+    samples = hold.samples.copy()
+    for harmonic in (1, 3, 5, 7, 9):
+        sizes, phases = random.uniform(-HUM_SPREAD, HUM_SPREAD, (2, len(emg)))
+        phasors = size_uv / harmonic * (1 + sizes) * np.exp(1j * phases)
+        samples[:, emg] += (np.exp(2j * np.pi * harmonic * cycles) * phasors).imag
+    return replace(hold, samples=samples)
+
+
+def with_lost_rows(hold: LoadedHold, length: int, filler: float) -> LoadedHold:
+    """Runs of `length` rows, at random, hold `filler` in every channel."""
+    samples, n = hold.samples.copy(), len(hold.samples) // length
+    for run in np.random.default_rng(0).choice(n, max(1, round(LOST_SHARE * n)), replace=False):
+        samples[run * length : (run + 1) * length] = filler
+    return replace(hold, samples=samples)
+
+
+def interpolated(hold: LoadedHold, column: int, row: int) -> LoadedHold:
+    """One electrode is replaced by the mean of the two beside it in its column. Both count from 0."""
+    before, own, after = (channel - 1 for channel in _grid(hold).columns[column][row - 1 : row + 2])
+    samples = hold.samples.copy()
+    step_uv = np.diff(np.unique(samples[:, own])).min()
+    samples[:, own] = step_uv * np.round((samples[:, before] + samples[:, after]) / (2 * step_uv))
+    return replace(hold, samples=samples)
+
+
 class Effect(NamedTuple):
     """What a change did that it should not have done."""
 
@@ -141,14 +180,41 @@ def cells(hold: LoadedHold, rest: Array) -> Iterator[tuple[str, str]]:
         "Part of the grid": lambda: part_of_grid(hold),
         "Differential channels": lambda: differenced(hold),
         "Rest noise added": lambda: with_rest_noise(hold, rest),
+        "0.1 % of the rows NaN": lambda: with_lost_rows(hold, 1, np.nan),
+        "0.1 % in packets of zeros": lambda: with_lost_rows(hold, 32, 0),
     }
     for name, change in changes.items():
         found = effect(before, measure(change()))
         has_slope = np.isfinite(found.slope_m_s_per_s)
         yield name, f"{found.cv_share:+.1%}, {found.slope_m_s_per_s:+.4f}" if has_slope else "refused"
+    hums = [effect(before, measure(with_hum(hold, *hum, seed=seed))) for seed, hum in enumerate(HUMS_HZ)]
+    _, cv_share, slope = np.abs(hums).max(axis=0)
+    yield f"Hum, the worst of {len(hums)}", f"{cv_share:.1%}, {slope:.4f}"
+    yield "Interpolated electrode", _interpolations(hold, before)
     yield "Slope of a loop", f"{measure(looped(hold)).slope:+.4f}"
     yield "Loop whose gain doubles", f"{measure(with_gain(looped(hold), 2)).slope:+.4f}"
     yield "Warp recovered", f"{recovered_warp(before, measure(warped(hold))):.0%}"
+
+
+def inner_places(hold: LoadedHold) -> list[tuple[int, int]]:
+    """The column and the row of every electrode that lies between two others."""
+    return [
+        (column, row)
+        for column, channels in enumerate(_grid(hold).columns)
+        for row in range(1, len(channels) - 1)
+        if all(channels[row - 1 : row + 2])
+    ]
+
+
+def _interpolations(hold: LoadedHold, before: Figures) -> str:
+    """How many of the inner electrodes are named when replaced, and the largest effect of the others."""
+    places, unnamed = inner_places(hold), []
+    for column, row in places:
+        after = measure(interpolated(hold, column, row))
+        if (_grid(hold).columns[column][row], "interpolated") not in after.bad_channels:
+            unnamed.append(abs(effect(before, after).cv_share))
+    named = f"{len(places) - len(unnamed)} of {len(places)} named"
+    return f"{named}, else {np.max(unnamed):.1%}" if unnamed else named
 
 
 def _times(hold: LoadedHold) -> Array:

@@ -11,6 +11,7 @@ from typing import Any, get_args
 
 import numpy as np
 
+from benchmarks.real import findings
 from benchmarks.simulated import simulate
 from devices.simulator import Fault
 from devices.simulator.settings import FaultKind
@@ -23,6 +24,7 @@ OF_ELECTRODES = [kind for kind in KINDS if kind in ELECTRODE_ADVICE]
 NEEDS_SIGNAL = ("unlike_neighbours", "wrong_map", "across_fibres")
 """At rest the simulator's electrodes carry only their own noise, which these faults do not change."""
 FAULT_S = 3.0
+HUM_OR_PROCESSED = {"hum", "interpolated", "rectified", "clipped"}
 
 CLEAN: dict[str, dict[str, Any]] = {
     "16 x 4, 5 mm, 20 dB": {},
@@ -108,16 +110,19 @@ def detection_table(seeds: range) -> Iterator[str]:
 
 
 def false_flag_table(seeds: range) -> Iterator[str]:
-    yield "| Clean run | Electrodes ever flagged | Runs refused for map or direction |"
-    yield "|---|---|---|"
+    yield "| Clean run | Electrodes flagged | Refused for map or direction | Taken for hum or processed |"
+    yield "|---|---|---|---|"
     for name, settings in CLEAN.items():
-        runs = [reports(analyse(16, seed=seed, contraction_s=10, **settings)) for seed in seeds]
+        analysed = [analyse(16, seed=seed, contraction_s=10, **settings) for seed in seeds]
+        runs = [reports(messages) for messages in analysed]
+        misjudged = sum(bool(findings(messages) & HUM_OR_PROCESSED) for messages in analysed)
         n_electrodes = len(runs) * settings.get("rows", ROWS) * settings.get("columns", COLUMNS)
         refused = sum(
             any(a.problem in ("wrong_map", "across_fibres") for quality in run for a in quality.advice)
             for run in runs
         )
-        yield f"| {name} | {sum(len(ever_flagged(run)) for run in runs)} of {n_electrodes} | {refused} |"
+        flagged = sum(len(ever_flagged(run)) for run in runs)
+        yield f"| {name} | {flagged} of {n_electrodes} | {refused} | {misjudged} |"
 
 
 def six_faults(seed: int, start_s: float) -> list[Fault]:

@@ -4,7 +4,8 @@ python -m benchmarks.real FOLDER
 """
 
 import argparse
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,7 +17,7 @@ from devices.files import FileSettings, open_signal
 from devices.stream import Block, StreamInfo
 from streamer.config import Config
 from streamer.config.build import rig_analysis
-from streamer.messages import Estimate, Event, Fatigue
+from streamer.messages import Estimate, Event, Fatigue, Message, Quality
 
 Array = NDArray[np.float64]
 
@@ -76,6 +77,10 @@ class Figures(NamedTuple):
     """Of the longest contraction."""
     plain_slope: float
     """Of a least-squares line through `cv_m_s` over the fitted span."""
+    bad_channels: set[tuple[int, str]]
+    """Each with its problem, in most of the quality messages."""
+    findings: set[str]
+    """Every problem, doubt and reason that was ever given."""
 
     @property
     def valid(self) -> float:
@@ -119,7 +124,19 @@ def measure(hold: LoadedHold) -> Figures:
         plain_slope = np.polyfit(t_s[fitted], cv_m_s[fitted], 1)[0]
     doubted = sum(bool(m.doubts) for m in judged) / max(1, len(judged))
     iz_row = float(np.median(rows)) if rows else None
-    return Figures(t_s[steady], cv_m_s[steady], doubted, iz_row, fit, plain_slope)
+    reports = [m for m in messages if isinstance(m, Quality)]
+    flagged = Counter((bad.channel, bad.problem) for report in reports for bad in report.bad_channels)
+    lasting = {bad for bad, count in flagged.items() if 2 * count > len(reports)}
+    return Figures(
+        t_s[steady], cv_m_s[steady], doubted, iz_row, fit, plain_slope, lasting, findings(messages)
+    )
+
+
+def findings(messages: Sequence[Message]) -> set[str]:
+    """Every problem, doubt and reason in these messages."""
+    problems = {advice.problem for m in messages if isinstance(m, Quality) for advice in m.advice}
+    estimates = [m for m in messages if isinstance(m, Estimate)]
+    return problems | {word for m in estimates for word in (*m.doubts, m.reason) if word}
 
 
 def figures(folder: Path, hold: RealHold) -> Figures:

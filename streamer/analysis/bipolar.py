@@ -127,7 +127,7 @@ class BipolarPipeline:
         if self.electrodes.settled_steps < self.timing.window_steps:
             result.reason = self.electrodes.not_ready
             return result
-        result = result.model_copy(update=self.electrodes.spectra.activity()._asdict())
+        result = result.model_copy(update=self.electrodes.activity()._asdict())
         result.fatigue, result.fatigue_reason, result.series = self._effort.shown
         found = self._delay(result.rms_uv or 0.0)
         if isinstance(found, str):
@@ -183,7 +183,7 @@ class BipolarPipeline:
             lasting = sum(verdicts) >= max(2, (1 - MOST_DOUBTED) * len(verdicts))
             self._evident = evident if lasting else None
 
-        mnf_hz = self.electrodes.spectra.activity().mnf_hz
+        mnf_hz = self.electrodes.activity().mnf_hz
         self._effort.close_block(t_s, level_uv, mnf_hz, self._evident is not None)
 
 

@@ -12,7 +12,7 @@ from streamer.analysis.quality import QualityMonitor, QualitySettings
 from streamer.analysis.quality.gains import Gains
 from streamer.analysis.settings import EstimatorSettings
 from streamer.analysis.signal.filters import Filter
-from streamer.analysis.signal.spectra import History, Mask, Spectra
+from streamer.analysis.signal.spectra import Activity, History, Mask, Spectra
 from streamer.analysis.signal.steps import Step
 from streamer.analysis.signal.timing import BLOCK_S, SETTLE_S, Timing
 from streamer.delay.products import Array
@@ -50,7 +50,9 @@ class CheckedStep(NamedTuple):
     signals: Array
     """Filtered, as places x samples."""
     interrupted: bool
-    """A good electrode had a sample that is not finite, so the window must start anew."""
+    """The window must start anew: a good electrode had a sample that is not finite, or hum was found."""
+    hum_found: bool
+    """The filter had been letting hum through until this step, so what was learnt from the signal is void."""
     newly_good: Mask | None
     """The electrodes to use from now on, as columns x rows. None while they stay the same."""
 
@@ -76,7 +78,7 @@ class Electrodes:
         """Steps since the filters settled after the start or the last break."""
         self.not_ready = "warming_up"
         """The reason to give until the window is full."""
-        self._steps = 0
+        self._steps = self._times_hum_found = 0
         self._flagged: Mask | None = None
         self._good: Mask = grid.channels.ravel() > 0
         self._last_broken = np.full(grid.channels.size, -np.inf)
@@ -94,7 +96,12 @@ class Electrodes:
 
     @property
     def doubts(self) -> list[str]:
-        return ["unequal_gains"] if self._gains and self._gains.doubtful else []
+        signs = {"unequal_gains": self._gains and self._gains.doubtful, "clipped": self.quality.was_clipped}
+        return [word for word, is_seen in signs.items() if is_seen]
+
+    def activity(self) -> Activity:
+        """The differences of rectified signals have neither the amplitude nor the spectrum of EMG."""
+        return Activity() if self.quality.refusal == "rectified" else self.spectra.activity()
 
     def check(self, step: Step) -> CheckedStep:
         """Store one step, take its spectra, and say which electrodes can be used in it."""
@@ -105,20 +112,27 @@ class Electrodes:
         interrupted = step.broken is not None and bool((step.broken & self._good).any())
         if interrupted:
             self._settle_again()
+        hum_found = self._filter.times_hum_found > self._times_hum_found
+        if hum_found:
+            self._forget_hum()
         changed = self._count_broken(step.broken) or self.quality.bad is not self._flagged
         newly_good = self._leave_out_bad() if changed else None
+        if changed:
+            self._filter.leave_out(step.first, ~self._good)
         self.spectra.add(self.history)
-        return CheckedStep(signals, interrupted, newly_good)
+        return CheckedStep(signals, interrupted or hum_found, hum_found, newly_good)
 
     def inspect(self, step: Step, contracting: bool, t_s: float) -> list[Message]:
         """Run the checks that are due. Gives a `quality` message once a block, and when a flag changes."""
         self.quality.update(step.raw, step.broken, contracting)
         if self._gains and self.settled_steps > 0 and (self.settled_steps + 1) % self._block_steps == 0:
             self._gains.observe(self.spectra.frames, contracting)
+        self.quality.scale = self._gains.scale if self._gains else None
         if not (self._steps % self._block_steps == 1 or self.quality.has_news):
             return []
         report = self.quality.report(t_s)
         self._filter.saw_mains(report.mains_hz)
+        report.mains_hz = self._filter.followed_mains_hz or report.mains_hz
         return [report]
 
     def interrupt(self) -> None:
@@ -147,7 +161,16 @@ class Electrodes:
         return signals.reshape(*self._grid.channels.shape, -1).copy()
 
     def _settle_again(self) -> None:
-        self.settled_steps, self.not_ready = -self._settle_steps, "gap"
+        # Notches that have hum to silence take as long again as the band-pass.
+        steps = self._settle_steps * (2 if self._filter.followed_mains_hz else 1)
+        self.settled_steps, self.not_ready = -steps, "gap"
+
+    def _forget_hum(self) -> None:
+        self._times_hum_found = self._filter.times_hum_found
+        self.interrupt()
+        self.not_ready = "warming_up"
+        if self._gains:
+            self._gains.forget(self._good.reshape(self._grid.channels.shape))
 
     def _count_broken(self, broken: Mask | None) -> bool:
         """Note the electrodes that keep giving samples that are not finite. Returns whether they changed."""

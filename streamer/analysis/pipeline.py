@@ -13,6 +13,7 @@ import numpy as np
 from devices.errors import InputError
 from devices.stream import Block
 from streamer.analysis.doubts.grid import Findings, GridDoubts
+from streamer.analysis.doubts.hum import RECORDS_S
 from streamer.analysis.electrodes import Electrodes, RigSetup
 from streamer.analysis.fatigue.effort import Effort
 from streamer.analysis.force_check import ForceCheck
@@ -125,7 +126,7 @@ class GridPipeline:
         _check_length(grid, settings.spatial_filter)
         self.grid, self.timing, self.rate_hz = grid, timing, timing.rate_hz
         self._block_steps = timing.steps(BLOCK_S)
-        self.electrodes = Electrodes(grid, setup, full_scale_uv, settings.window_s + BLOCK_S)
+        self.electrodes = Electrodes(grid, setup, full_scale_uv, max(settings.window_s + BLOCK_S, *RECORDS_S))
         hz = self.electrodes.spectra.hz
 
         self.stencil = STENCILS[settings.spatial_filter]
@@ -154,9 +155,7 @@ class GridPipeline:
         self._window = SlidingWindow(clap, n_pairs, timing.window_steps)
         self._reader = VelocityReader(settings, timing, clap.lags, setup.filter.delay_s)
         self._series = Series(clap, n_pairs, timing.hop_steps * timing.step_s)
-        self._doubts = GridDoubts(
-            grid, setup, self.electrodes.spectra, self._noise, self.stencil, self._pair_rows
-        )
+        self._doubts = GridDoubts(grid, setup, self.electrodes, self._noise, self.stencil, self._pair_rows)
         self._activity = Activity()
         self._effort = Effort(grid, setup.cues)
         self._events: list[Message] = []
@@ -167,6 +166,10 @@ class GridPipeline:
         checked = electrodes.check(step)
         if checked.interrupted:
             self._restart_window()
+        if checked.hum_found:
+            if self._effort.active:  # The velocities so far had it in them.
+                self._doubts.note(["hum"], t_s)
+            self._forget_pairs()
         if checked.newly_good is not None:
             self._good = checked.newly_good
             self._angle.use(self._good)
@@ -288,7 +291,7 @@ class GridPipeline:
         if effort.active and self._choice.count and not electrodes.refusal:
             fields["iz_rows"], fields["iz_row"] = self._zone
             fields["angle_deg"] = self._angle.measured_deg
-        self._activity = electrodes.spectra.activity()
+        self._activity = electrodes.activity()
         fields.update(zip(Activity._fields, self._activity, strict=True))
         fields["fatigue"], fields["fatigue_reason"], fields["series"] = effort.shown
         return Estimate.model_validate(fields)
@@ -310,6 +313,7 @@ class GridPipeline:
     def _look_for_doubts(self, t_s: float) -> None:
         self._doubts.note(self.electrodes.doubts, t_s)
         self._doubts.look(Findings(self.pairs, self._choice, self._zone, self._series.spread), t_s)
+        self.electrodes.quality.hum_drowns = self._doubts.hum_drowns
 
     # Fatigue
 

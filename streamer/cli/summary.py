@@ -34,6 +34,7 @@ REASONS = {
     "bad_electrodes": "Too few good electrodes are left in a row along any column.",
     "wrong_map": "The map does not match the wiring.",
     "across_fibres": "The columns lie across the fibres. Turn the map with rotate_deg.",
+    "rectified": "The signals were rectified before they were saved, so they have no velocity or frequency.",
     "out_of_range": "The delay is not that of a muscle. Check the electrode spacing and the sampling rate.",
 }
 RULES = {

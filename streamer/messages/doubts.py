@@ -63,6 +63,16 @@ DOUBTS = {
         "No other pair bears it out. On real muscle, one pair alone can be 15 % off and can miss the fatigue "
         "slope. Mend the bad electrodes, or use a line of five electrodes or more.",
     ),
+    "hum": Doubt(
+        "Mains hum is left in the signal",
+        "The filter cannot remove it, and the velocity may be 25 % off, either way. Check the reference and "
+        "ground electrodes, move power cables away, and run the laptop on its battery. Check too that "
+        'mains_hz is "auto", and that the sampling rate is the true one.',
+    ),
+    "clipped": Doubt(
+        "The signals were clipped before they were filtered",
+        "The velocity may read up to 12 % fast. It cannot be mended afterwards: record with a lower gain.",
+    ),
 }
 """Stored LSL streams depend on the order, through `doubt_bits`: add only at the end."""
 

@@ -4,12 +4,12 @@ import math
 from typing import NamedTuple
 
 from streamer.analysis.doubts.held import HeldDoubts
+from streamer.analysis.doubts.hum import HumLeft
 from streamer.analysis.doubts.non_travelling import CrossSpectrum, WaveSigns
 from streamer.analysis.doubts.placement import disagreement, fibres_are_short, zone_doubts
 from streamer.analysis.doubts.unusual import UnusualVelocity
-from streamer.analysis.electrodes import RigSetup
+from streamer.analysis.electrodes import Electrodes, RigSetup
 from streamer.analysis.grids.grid import Grid
-from streamer.analysis.signal.spectra import Spectra
 from streamer.analysis.velocity.noise import SharedNoise
 from streamer.analysis.velocity.pairs import GridPairs
 from streamer.analysis.velocity.selection import Choice, Limit
@@ -37,32 +37,41 @@ class GridDoubts(HeldDoubts):
         self,
         grid: Grid,
         setup: RigSetup,
-        spectra: Spectra,
+        electrodes: Electrodes,
         noise: SharedNoise,
         stencil: tuple[float, ...],
         pair_rows: Array,
     ) -> None:
         super().__init__(setup.source_doubts)
+        spectra = electrodes.spectra
         self._grid, self._spectra, self._noise, self._pair_rows = grid, spectra, noise, pair_rows
         self._rate_hz = setup.timing.rate_hz
         # With too few differences the filter is the likelier cause of the same signs, and easier to mend.
         differences = len(stencil) - 1 + grid.differential
         self._non_travelling_word = "non_travelling" if differences >= 2 else "weak_spatial_filter"
         self._cross = CrossSpectrum(spectra.hz, setup.filter.gain(spectra.hz))
+        self._hum = HumLeft(setup, electrodes.history)
         self._unusual = UnusualVelocity()
         self._found: list[str] = []
+        self.hum_drowns = False
+        """Whether the filter leaves so much hum that it may be why no pair is chosen."""
 
     def forget(self) -> None:
         """The pairs no longer lie over the same fibres."""
         self._cross.forget()
+        self._hum.forget()
 
     def look(self, found: Findings, t_s: float) -> None:
         if not found.choice.count:
+            self.hum_drowns = self._hum.drowns(found.pairs, t_s)
             return
         spacing_mm = self._grid.ied_mm * found.pairs.stretch
         delay_s = found.choice.delay / self._rate_hz
         self._cross.observe(self._spectra.frames, found.pairs, found.choice, self._noise)
-        self._found = self._likeliest_cause(found, self._cross.signs(delay_s, spacing_mm, self._noise.power))
+        signs = self._cross.signs(delay_s, spacing_mm, self._noise.power)
+        # Hum gives the signs of every other cause.
+        self.hum_drowns, humming = False, self._hum.is_harmful(found.pairs, found.choice, t_s)
+        self._found = ["hum"] if humming else self._likeliest_cause(found, signs)
         if self._unusual.observe(spacing_mm / (1000 * delay_s)):
             self._found.append("unusual_velocity")
         if found.choice.count == 1:

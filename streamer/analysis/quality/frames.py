@@ -26,6 +26,8 @@ class QualityFrame:
     raw_rate_hz: float
     not_finite: Mask
     active: bool
+    scale: Floats | None
+    """What `filtered` has been multiplied by to level the gains, as places x 1."""
 
 
 def stride_for(rate_hz: float) -> int:

@@ -54,6 +54,12 @@ class Gains:
         self._settled: Floats | None = None
         """The errors early in the contraction."""
 
+    def forget(self, good: Mask) -> None:
+        """What was measured had hum in it, whose differences pass for those of gain."""
+        self.use(good)
+        if self._active_blocks <= SETTLED_BLOCKS:
+            self.scale, self._applied, self._blocks = None, np.zeros(good.shape), 0
+
     def observe(self, frames: Frames, active: bool) -> None:
         """Learn from one block's spectra, which are those of the levelled signals."""
         self._blocks += 1

@@ -14,12 +14,15 @@ from streamer.analysis.quality.interference import LINE_CONTRAST, Interference, 
 from streamer.analysis.quality.layout import AFTER, Adjacency, Floats, Mask, typical
 from streamer.analysis.quality.map_check import MapCheck
 from streamer.analysis.quality.neighbours import Similarity
+from streamer.analysis.quality.processed import Interpolation, is_rectified, was_clipped
 from streamer.analysis.quality.settings import QualitySettings
 
 N_PAUSES = 6
 HYSTERESIS = 2.0
 """A flagged electrode has to get this much better, in power, than the limit at which it was flagged."""
 STANDS_OUT = 16.0
+HIDING = 6.0
+"""Hum this strong at one mains frequency, on most electrodes, would hide an electrode's own at the other."""
 MAINS_SHARE = 0.3
 """Of an electrode's EMG. A tenth of that lies near the mains frequency by nature."""
 FAST_GAIN = 4.0
@@ -48,6 +51,7 @@ class Inspection:
     ) -> None:
         self._adjacency = Adjacency(grid)
         self.map_check = MapCheck(grid, differential)
+        self._interpolation = Interpolation(self._adjacency)
         self._hidden = HiddenFaults()
         self._settings = settings
         self._full_scale_uv = full_scale_uv
@@ -68,11 +72,16 @@ class Inspection:
 
         span, clipped = span_and_clipping(frame.raw, self._full_scale_uv)
         flag("not_finite", frame.not_finite)
+        if span[sound].any():
+            verdicts.grid["rectified"] = is_rectified(frame.raw[sound])
+        if verdicts.grid.get("rectified"):
+            return  # The other checks would blame electrodes for it.
         flag("clipped", clipped)
         flag("flat", span == 0)
         yield
 
         products = neighbours.mean_products(frame.filtered)
+        unlevelled = products if frame.scale is None else products / (frame.scale * frame.scale.T)
         if self._differential:
             products = np.abs(products)  # The sign of a differential depends on which way it is wired.
         flag("flat", neighbours.faint(np.where(sound, products.diagonal(), np.inf), adjacency))
@@ -88,10 +97,14 @@ class Inspection:
         mains_uv, movement_uv = self._settings.mains_uv, self._settings.movement_uv
         not_hum = np.maximum(MAINS_SHARE * emg, LINE_CONTRAST * interference.beside_mains)
         humming = _stands_out(interference.mains, sound, not_hum, mains_uv, leniency)
+        if typical(interference.mains[sound]) > HIDING * typical(interference.other_mains[sound]):
+            humming |= _stands_out(interference.other_mains, sound, not_hum, mains_uv, leniency)
         flag("mains", without_evoked(humming, frame.raw, sound, adjacency, differences=0))
         flag("movement", _stands_out(interference.movement, sound, emg, movement_uv, leniency))
         emg_power = typical(emg[sound])
         verdicts.grid |= self._widespread(interference, emg_power, sound)
+        if sound.any():
+            verdicts.grid["clipped"] = was_clipped(frame.raw, products.diagonal(), sound)
         if comes_in_bursts(np.diff(frame.raw[np.where(sound, emg, -np.inf).argmax()])):
             verdicts.grid["mains"] = False
         else:
@@ -116,6 +129,7 @@ class Inspection:
             flag("unlike_neighbours", odd)
         yield
 
+        flag("interpolated", self._interpolation.find(unlevelled, sound, leniency))
         if (sound != (whole.power < np.inf)).any():
             whole = Similarity.of(products, sound, adjacency)
         flag("bridged", neighbours.bridged(whole, fast, adjacency, leniency))

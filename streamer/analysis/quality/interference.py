@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from streamer.analysis.quality.layout import Floats, Mask
+from streamer.analysis.quality.layout import Floats, Mask, typical
 
 TONES_HZ = (43, 50, 55, 60, 67)
 """The two mains frequencies, each between two that show the level of EMG and noise."""
@@ -23,6 +23,8 @@ class Interference:
     """Powers in square microvolts. Those per place leave out what the electrodes have in common."""
 
     mains: Floats
+    other_mains: Floats
+    """At the mains frequency that the grid as a whole has less of."""
     beside_mains: Floats
     """The mean of the other tones. Hum stands far above it, and noise does not."""
     mains_hz: int
@@ -57,6 +59,7 @@ def measure_interference(raw: Floats, rate_hz: float, sound: Mask) -> Interferen
     worst = tones[sound].max(axis=0)
     return Interference(
         mains=np.maximum(tones[:, 1], tones[:, 3]),
+        other_mains=min(tones[:, 1], tones[:, 3], key=lambda power: typical(power[sound])),
         beside_mains=(tones[:, 0] + tones[:, 2] + tones[:, 4]) / 3,
         mains_hz=50 if worst[1] > worst[3] else 60,
         movement=own[:, 2 * len(TONES_HZ) :].sum(axis=1),

@@ -15,6 +15,7 @@ from streamer.analysis.quality.inspection import N_PAUSES, Inspection, Verdicts
 from streamer.analysis.quality.interference import MainsDetector
 from streamer.analysis.quality.layout import Floats, Mask
 from streamer.analysis.quality.problems import GRID_ADVICE, advise
+from streamer.analysis.quality.processed import is_rectified
 from streamer.analysis.quality.settings import QualitySettings
 from streamer.analysis.signal.spectra import History
 from streamer.analysis.signal.timing import Timing
@@ -23,7 +24,9 @@ from streamer.messages.quality import Advice, BadChannel, Quality
 FRAME_S = 0.375
 GRID_FRAMES = 3
 """A problem of the whole grid takes a frame longer to raise, since it may end all estimates."""
-REFUSALS = ("wrong_map", "across_fibres")
+FIRST_LOOK_S = 0.125
+"""Rectified signals are looked for this early, so that not even the first window gives a frequency."""
+REFUSALS = ("rectified", "wrong_map", "across_fibres")
 LEAST_REST_FRAMES, MOST_REST_FRAMES = 3, 24
 """The level at rest is the lower quartile of the latest frames of rest: at least and at most so many."""
 LOW_SNR_DB = 9.0
@@ -61,7 +64,7 @@ class QualityMonitor:
 
         self._electrodes: Flags[int] = Flags()
         self._grid_flags: Flags[str] = Flags(GRID_FRAMES)
-        self._map_has_fitted = False
+        self._map_has_fitted = self._has_had_sign = False
         self._moved: list[int] = []
         self._mains = MainsDetector()
         self._rest_powers: deque[float] = deque(maxlen=MOST_REST_FRAMES)
@@ -69,6 +72,10 @@ class QualityMonitor:
 
         self.bad: Mask = np.zeros(grid.channels.size, bool)
         """The places to leave out, empty ones too. It is replaced, not changed, when the set changes."""
+        self.scale: Floats | None = None
+        """What the history is being multiplied by to level the gains, as places x 1."""
+        self.hum_drowns = False
+        """Whether the filter leaves so much hum that no wave is seen. Raw samples do not show that."""
         self.refusal: str | None = None
         """Why the grid should give no estimate at all."""
         self._shown: tuple[dict[int, str], list[str], MapProposal | None] = {}, [], None
@@ -78,12 +85,20 @@ class QualityMonitor:
         self._advice: list[Advice] = []
         self.exclude(())
 
+    @property
+    def was_clipped(self) -> bool:
+        """Before a filter, so that no electrode can be blamed."""
+        return "clipped" in self._grid_flags.raised
+
     def update(self, raw: Floats, broken: Mask | None, active: bool) -> None:
         """Take one step, as samples x places, once it is in the history. `active` means a contraction."""
         if not self._enabled:
             return
         self._raw.add(raw, broken)
         self._activity.append(active)
+        is_first_look = not self._has_had_sign and len(self._activity) == self._timing.steps(FIRST_LOOK_S)
+        if is_first_look and is_rectified(self._raw.samples.T[self._used]):
+            self.refusal = "rectified"
         if len(self._activity) == self._frame_steps:
             self._steps = self._judge_frame()
         for _ in islice(self._steps, self._checks_per_step):
@@ -131,6 +146,8 @@ class QualityMonitor:
         self._measure_snr(verdicts.differential_power, resting)
         is_faint = self._snr_db is not None and self._snr_db < LOW_SNR_DB
         verdicts.grid["low_snr"] = active and is_faint and not map_refused
+        if self.hum_drowns:
+            verdicts.grid["mains"] = True
         self._flag_electrodes(verdicts.electrodes)
         self._flag_grid(verdicts.grid)
         if verdicts.interference is not None:
@@ -149,9 +166,9 @@ class QualityMonitor:
         ]
         filtered = np.zeros((len(recent) + 1, recent.shape[1]))
         filtered[:-1] = recent
-        return QualityFrame(
-            self._raw.samples.T.copy(), filtered, self._raw.rate_hz, self._raw.broken.copy(), active
-        )
+        raw, broken = self._raw.samples.T.copy(), self._raw.broken.copy()
+        scale = None if self.scale is None else np.vstack([self.scale, [1.0]])
+        return QualityFrame(raw, filtered, self._raw.rate_hz, broken, active, scale)
 
     def _measure_snr(self, power: float, resting: bool) -> None:
         self._snr_db = None
@@ -177,6 +194,9 @@ class QualityMonitor:
         self._map_has_fitted = self._map_has_fitted or verdicts.get("wrong_map") is False
         # A map that has never fitted gives no velocity while its refusal waits to be confirmed.
         waiting = "warming_up" if "wrong_map" in found and not self._map_has_fitted else None
+        self._has_had_sign = self._has_had_sign or verdicts.get("rectified") is False
+        if "rectified" in found and not self._has_had_sign:
+            waiting = "rectified"
         self.refusal = next((problem for problem in REFUSALS if problem in self._grid_flags.raised), waiting)
 
     def _publish(self) -> None:

@@ -11,12 +11,16 @@ ELECTRODE_ADVICE = {
     "mains": "picks up mains hum, a sign of poor contact. Press it down, or renew its gel.",
     "movement": "shows movement artefact. Tape down the grid and its cable.",
     "bridged": "reads the same as a neighbour. Gel or sweat joins them: dry the skin, or lay the grid anew.",
+    "interpolated": "was made from its neighbours before saving, and has no signal of its own. If you have "
+    "the recording from before it was cleaned, analyse that.",
     "unlike_neighbours": "does not resemble its neighbours. Check its contact, and its channel in the map.",
     "noisy": "is much noisier than its neighbours. Press it down, or renew its gel.",
     "excluded": "is excluded by hand.",
 }
 
 GRID_ADVICE = {
+    "rectified": "The signals were rectified: no sample is negative. That destroys their velocity and their "
+    "frequencies. Export or stream the raw signals.",
     "wrong_map": "Electrodes that should be neighbours are not. Check the grid's model (GR and HD grids "
     "are wired differently), its first channel, which way round the connector is, and that all its "
     "channels are of one grid.",
@@ -27,6 +31,8 @@ GRID_ADVICE = {
     "mains": "Strong mains hum on the whole grid. Check the reference and ground electrodes, and move "
     "power cables away.",
     "movement": "Movement artefact on much of the grid. Tape down the grid and its cable.",
+    "clipped": "The signals were clipped, and filtered afterwards. Their amplitude reads too low and their "
+    "frequencies too high. Record with a lower gain.",
     "low_snr": "The contraction is not far above the noise at rest. Prepare the skin again, or move the "
     "grid over the belly of the muscle.",
 }

@@ -6,16 +6,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamer.analysis.settings import FilterSettings
+from streamer.analysis.signal.mains import NOTCH_WIDTH_HZ, Mains
 from streamer.analysis.signal.sections import band_pass, notch, response, run_sections, state_at_rest
 from streamer.analysis.signal.skew import SkewCorrection
 from streamer.analysis.signal.timing import Timing
 from streamer.delay.products import Array
 
 BAND_ORDER = 4
-NOTCH_WIDTH_HZ = 2.0
-N_HARMONICS = 7
-EITHER_MAINS_HZ = (50, 60, 150, 180, 250, 300)
-"""Notched until the mains frequency is known. Its odd harmonics are the strong ones."""
+ABOVE_BAND = 1.25
+"""Harmonics are followed up to this multiple of the low-pass frequency, which leaves a tenth of them."""
+WIDEST_NOTCH_HZ, HALVING_S = 32.0, 0.06
+"""A narrow notch takes half a second to silence hum. So where hum is followed, notches start this wide, and
+halve their width so often. After twice that time they leave a fiftieth of it."""
 
 
 class Filter:
@@ -25,19 +27,33 @@ class Filter:
         self, n_channels: int, timing: Timing, settings: FilterSettings, skews: Sequence[float] = ()
     ) -> None:
         self._timing = timing
-        self._follows_mains = settings.mains_hz == "auto"
-        self._mains_hz: int | None = None
         self.band_hz = settings.high_pass_hz, min(settings.low_pass_hz, 0.45 * timing.source_rate_hz)
         self._band = band_pass(BAND_ORDER, *self.band_hz, timing.source_rate_hz)
+        self._at_rest = state_at_rest(self._band)[:, :, None]
         edge = self.band_hz[1] / timing.rate_hz
         self._skew = SkewCorrection(np.array(skews) / timing.decimation, edge) if any(skews) else None
         self.raw: NDArray[np.float64] = np.zeros((timing.source_step, n_channels))
         self._filtered: NDArray[np.float64] = np.zeros((n_channels, timing.step))
         self._state = np.zeros((BAND_ORDER, 2, n_channels))
-        if isinstance(settings.mains_hz, int):
-            self._notch_harmonics(settings.mains_hz)
-        else:
-            self._design(EITHER_MAINS_HZ if self._follows_mains else ())
+        self.top_hz = min(ABOVE_BAND * self.band_hz[1], 0.47 * timing.rate_hz)
+        """Of the hum that matters."""
+        nominal_hz = settings.mains_hz if isinstance(settings.mains_hz, int) else None
+        self._mains = (
+            None if settings.mains_hz == "off" else Mains(n_channels, timing, nominal_hz, self.top_hz)
+        )
+        self._notches_hz: list[float] = []
+        self._width_hz = NOTCH_WIDTH_HZ
+        self._design(anew=True)
+
+    @property
+    def followed_mains_hz(self) -> int | None:
+        """The nominal frequency of the hum that the notches follow, if they do."""
+        return self._mains.followed_hz if self._mains else None
+
+    @property
+    def times_hum_found(self) -> int:
+        """When this rises, the steps so far had hum in them, and those to come have not."""
+        return self._mains.times_found if self._mains else 0
 
     def gain(self, hz: Array) -> Array:
         """The share of power that the band-pass lets through."""
@@ -53,27 +69,50 @@ class Filter:
 
     def saw_mains(self, mains_hz: int | None) -> None:
         """With `mains_hz = "auto"`, notch this frequency and its harmonics from now on."""
-        if self._follows_mains and mains_hz is not None and mains_hz != self._mains_hz:
-            self._notch_harmonics(mains_hz)
+        if self._mains and mains_hz is not None:
+            self._mains.saw(mains_hz)
+            if self._mains.notches_hz != self._notches_hz:
+                self._design(anew=True)
+
+    def leave_out(self, first: int, bad: NDArray[np.bool_]) -> None:
+        """The notches need not follow the hum of these channels, which begin at `first`."""
+        if self._mains:
+            self._mains.leave_out(first, bad)
 
     def restart(self, channels: slice | np.ndarray = slice(None)) -> None:
         """Start these channels as if they had always had their first value, so an offset is silent."""
-        self._state[:, :, channels] = self._at_rest * self.raw[0, channels]
+        if self._mains and isinstance(channels, slice):
+            self._mains.interrupt()
+            if self._mains.followed_hz:
+                self._width_hz = WIDEST_NOTCH_HZ
+                self._design(anew=True)
+        self._state[:BAND_ORDER, :, channels] = self._at_rest * self.raw[0, channels]
+        self._state[BAND_ORDER:, :, channels] = 0
         if self._skew:
             self._skew.restart(channels)
 
     def run(self) -> NDArray[np.float64]:
         """The filtered step, as channels x analysis samples. The next call overwrites it."""
         run_sections(self.raw, self._sections, self._state, self._filtered)
+        if self._mains:
+            self._steer_notches(self._mains)
         return self._skew.run(self._filtered) if self._skew else self._filtered
 
-    def _notch_harmonics(self, mains_hz: int) -> None:
-        self._mains_hz = mains_hz
-        self._design([mains_hz * harmonic for harmonic in range(1, N_HARMONICS + 1)])
+    def _steer_notches(self, mains: Mains) -> None:
+        times_found = mains.times_found
+        moved = mains.add(self.raw)
+        if mains.times_found > times_found:
+            self._width_hz = WIDEST_NOTCH_HZ
+            self._design(anew=True)
+        elif moved or self._width_hz > NOTCH_WIDTH_HZ:
+            self._width_hz = max(NOTCH_WIDTH_HZ, self._width_hz / 2 ** (self._timing.step_s / HALVING_S))
+            self._design(anew=False)
 
-    def _design(self, notches_hz: Sequence[int]) -> None:
-        """The band-pass keeps its state, and the notches start from none."""
-        notches = [notch(hz, NOTCH_WIDTH_HZ, self._timing.source_rate_hz) for hz in notches_hz]
+    def _design(self, anew: bool) -> None:
+        """The band-pass keeps its state. So do the notches, unless they start `anew`."""
+        self._notches_hz = self._mains.notches_hz if self._mains else []
+        notches = [notch(hz, self._width_hz, self._timing.source_rate_hz) for hz in self._notches_hz]
         self._sections = np.vstack([self._band, *notches])
-        self._at_rest = state_at_rest(self._sections)[:, :, None]
-        self._state = np.pad(self._state[:BAND_ORDER], ((0, len(notches)), (0, 0), (0, 0)))
+        kept = self._state[:BAND_ORDER] if anew else self._state
+        if anew or len(kept) < len(self._sections):
+            self._state = np.pad(kept, ((0, len(self._sections) - len(kept)), (0, 0), (0, 0)))

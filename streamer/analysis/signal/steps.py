@@ -31,12 +31,15 @@ class Step(NamedTuple):
     """The channels that had a sample that is not finite, and hold zeros instead. None if there is none."""
     follows: bool
     """Whether it continues the step before."""
+    first: int = 0
+    """The place of its first channel among those of the filter."""
 
     def part(self, channels: slice) -> "Step":
         if channels.stop - channels.start == len(self.filtered):
             return self
         broken = None if self.broken is None or not self.broken[channels].any() else self.broken[channels]
-        return Step(self.end, self.raw[:, channels], self.filtered[channels], broken, self.follows)
+        raw, filtered = self.raw[:, channels], self.filtered[channels]
+        return Step(self.end, raw, filtered, broken, self.follows, channels.start)
 
 
 class StepFilter:

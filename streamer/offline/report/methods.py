@@ -100,9 +100,12 @@ def _cleaning(results: FileResults, filters: FilterSettings) -> Iterator[str]:
         "off": "no mains filter",
         "auto": f"notches at the mains frequency ({f'found to be {seen_hz}' if seen_hz else '50 and 60'} Hz)",
     }.get(str(filters.mains_hz), f"notches at the mains frequency ({filters.mains_hz} Hz)")
+    following = (
+        "" if filters.mains_hz == "off" else ", which followed the measured frequency of any strong hum"
+    )
     yield (
         f"Signals passed a causal Butterworth band-pass of {filters.high_pass_hz:g} to "
-        f"{filters.low_pass_hz:g} Hz, with {mains}."
+        f"{filters.low_pass_hz:g} Hz, with {mains}{following}."
     )
     grids = results.grids.values()
     bad = [(each, share) for grid in grids for each, share in grid.bad_channels()]

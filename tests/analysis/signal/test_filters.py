@@ -32,10 +32,11 @@ def test_it_is_scipys_band_pass_with_decimation(rate_hz, decimation):
     ("setting", "seen_hz", "removed"),
     [("auto", None, [50, 60, 150, 180]), ("auto", 60, [60, 180]), (50, 60, [50, 150]), ("off", 50, [])],
 )
-def test_mains_is_notched(setting, seen_hz, removed):
+def test_common_mains_is_notched_at_its_nominal_frequency(setting, seen_hz, removed):
     hz = np.array([50, 60, 150, 180])
     tones = np.sin(2 * np.pi * np.arange(4096)[:, None] / 2048 * hz)
-    left = filtered(tones, 2048, seen_hz, mains_hz=setting)[3072:].std(axis=0) * np.sqrt(2)
+    common = (np.tile(tone[:, None], 3) for tone in tones.T)
+    left = [filtered(each, 2048, seen_hz, mains_hz=setting)[3072:].std() * np.sqrt(2) for each in common]
     assert left == pytest.approx(1.0 - np.isin(hz, removed), abs=0.02)
 
 

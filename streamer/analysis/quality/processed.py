@@ -1,0 +1,101 @@
+"""Signs that the signals were processed before they were saved: rectified, clipped, or interpolated."""
+
+import numpy as np
+
+from streamer.analysis.quality.layout import Adjacency, Floats, Mask, typical
+
+NEAR_ZERO = 0.1
+"""Rectified EMG comes this near to zero, as a share of its mean. A signal on an offset does not."""
+MOST_MEAN = 0.45
+"""Its mean is a third of its peak or less. That of a signal which swings about an offset is half or more."""
+
+FLAT_TOPPED = 2.2
+"""A kurtosis. EMG is a sum of many potentials, or spikier, so it has 3 or more, and 2.4 in a rare frame."""
+STEEP_FLANKS = 1.5
+"""The slope of a clipped signal has this much more kurtosis. That of a smooth oscillation has as little."""
+MOST_FILTERED = 1.6
+"""The power of raw EMG over that of the filtered, at most."""
+LINE_BINS, MOST_IN_LINE = 2, 0.4
+"""EMG spreads over 100 Hz, so its two strongest bins of 3 Hz hold less than this share of it."""
+N_SAMPLED = 8
+
+UNEXPLAINED = 0.012
+"""An electrode's own noise cannot be foretold by its neighbours. If they leave less than this share of what
+they leave of others, it has none: what is left is rounding."""
+DISTINCT = 0.1
+"""And less than this share of its distance from the nearest of them, or it is only bridged to that one."""
+FEWEST_ALIKE = 3
+PRECISION = 1e-6
+"""Of a signal's power. No amplifier resolves less, so below this a simulated signal is not judged."""
+
+
+def is_rectified(raw: Floats) -> bool:
+    """Whether most of these signals, as places x samples, have lost their sign. Flat ones do not count."""
+    low, high = raw.min(axis=1), raw.max(axis=1)
+    mean = raw.mean(axis=1)
+    folded = (low >= 0) & (low < NEAR_ZERO * mean) & (mean < MOST_MEAN * high)
+    return bool(2 * np.count_nonzero(folded) > np.count_nonzero(high > low))
+
+
+def was_clipped(raw: Floats, filtered_power: Floats, sound: Mask) -> bool:
+    """Whether the `sound` signals dwell near two levels, as clipping leaves them after a filter.
+
+    Hum, vibration, drift and movement do so too. But they lie in one line, or our own filter takes them away.
+    """
+    places = np.flatnonzero(sound)[:: max(1, np.count_nonzero(sound) // N_SAMPLED)]
+    signals = raw[places]
+    kurtosis = _kurtosis(signals)
+    if kurtosis > FLAT_TOPPED:
+        return False
+    spectrum = np.square(np.abs(np.fft.rfft(signals)[:, 1:])).sum(axis=0)
+    return bool(
+        np.sort(spectrum)[-LINE_BINS:].sum() < MOST_IN_LINE * spectrum.sum()
+        and typical(signals.var(axis=1)) < MOST_FILTERED * typical(filtered_power[places])
+        and _kurtosis(np.diff(signals)) > STEEP_FLANKS * kurtosis
+    )
+
+
+def _kurtosis(signals: Floats) -> float:
+    squares = np.square(signals - signals.mean(axis=1, keepdims=True))
+    return typical(np.square(squares).mean(axis=1) / (np.square(squares.mean(axis=1)) + 1e-30))
+
+
+class Interpolation:
+    """Finds electrodes that are a weighted mean of those around them, as cleaning scripts make them.
+
+    Such a mean weighs opposite neighbours alike. So each electrode is fitted by four sums: of its neighbours
+    in the column, the next but one, its neighbours in the row, and those on the diagonals.
+    """
+
+    def __init__(self, adjacency: Adjacency) -> None:
+        before, after, left, right = adjacency.adjacent
+        self._adjacent = adjacency.adjacent
+        self._around = np.stack([
+            adjacency.own, before, after, before[before], after[after], left, right,
+            left[before], left[after], right[before], right[after],
+        ], axis=1)  # fmt: skip
+        self._sums = np.repeat(np.eye(5), (1, 2, 2, 2, 4), axis=0)
+
+    def find(self, products: Floats, sound: Mask, leniency: Floats) -> Mask:
+        """`products` holds the mean product of every two places, with the gains that they came with."""
+        inner = sound & (np.count_nonzero(sound[self._adjacent], axis=0) >= 2)
+        found = np.zeros(len(sound), bool)
+        if np.count_nonzero(inner) < 2:
+            return found
+        around = self._around[inner]
+        sums = self._sums * sound[around][:, :, None]
+        among = sums.transpose(0, 2, 1) @ products[around[:, :, None], around[:, None]] @ sums
+        among += PRECISION * among[:, :1, :1] * np.eye(5)
+        unexplained = 1 / np.linalg.inv(among)[:, 0, 0]
+        power = np.where(sound, products.diagonal(), np.inf)
+        places, beside = around[:, 0], self._adjacent[:, inner]
+        nearest = (power[places] + power[beside] - 2 * products[places, beside]).min(axis=0)
+        # At rest the rounding weighs more, so a flagged electrode is given twice the usual leniency.
+        shares = UNEXPLAINED * leniency[inner] ** 2
+        suspect = unexplained < np.minimum(shares * typical(unexplained), DISTINCT * nearest)
+        # In a very clean signal, an electrode is foretold far better merely for having more neighbours.
+        n_around = np.count_nonzero(sound[around], axis=1)
+        for index in np.flatnonzero(suspect):
+            alike = unexplained[n_around >= min(n_around[index], np.sort(n_around)[-FEWEST_ALIKE:][0])]
+            found[places[index]] = unexplained[index] < shares[index] * typical(alike)
+        return found
