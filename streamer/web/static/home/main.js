@@ -39,7 +39,9 @@ async function stopOrQuit(route, body, verb) {
   } catch (error) {
     if (!error.recording) throw error;
     const text = "A trial that is cut short cannot be taken up again. The recording so far would be kept.";
-    if (!(await ask(error.message, text, { end: `End the recording and ${verb}` }))) return false;
+    const agreed = ask(error.message, text, { end: `End the recording and ${verb}` });
+    $("answers").lastChild.className = "danger";
+    if (!(await agreed)) return false;
     await request(route, { ...body, end_recording: true });
   }
   return true;
@@ -54,6 +56,9 @@ async function stop(program) {
 
 // Two rigs want the same ports, and often the same amplifier.
 async function openRig(route, body) {
+  const recording = home.programs.find((each) => each.kind === "rig" && each.state === "recording" && each.path !== body.path);
+  const warning = "A second rig needs an amplifier and ports of its own. Connecting to the same amplifier could end that recording.";
+  if (recording && !(await ask(`${recording.title} is recording`, warning, { both: "Open a second rig" }))) return;
   const other = home.programs.find((each) => each.kind === "rig" && each.state === "ready" && (each.path !== body.path || route === "setup"));
   if (other) {
     const answers = other.path === body.path ? { stop: "Stop it" } : { both: "Keep both", stop: "Stop it first" };
