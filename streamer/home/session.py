@@ -13,11 +13,13 @@ import tomlkit
 
 from devices.errors import InputError
 from streamer import __version__
+from streamer.config import load_config
 from streamer.home.browse import Wanted, existing, list_folder, usual_places
 from streamer.home.programs import SILENT_S, Program, Programs, Report
 from streamer.home.recent import Recent
 from streamer.web import WebSettings
 from streamer.web.study import TABLE, StudyButton
+from streamer.web.wording import for_page, refusal
 
 EMULATED = {
     "quattrocento": "Quattrocento",
@@ -49,6 +51,7 @@ class HomeSession:
 
     def overview(self) -> dict[str, object]:
         study = {**self.study.state, "table": str(self._study_folder / TABLE)}
+        study["error"] = study["error"] and for_page(str(study["error"]))
         return {
             "version": __version__,
             "folder": str(self._folder),
@@ -75,7 +78,7 @@ class HomeSession:
             "title": title,
             "state": "failed" if program.error else "stopping" if program.order else state,
             "address": address,
-            "error": program.error,
+            "error": program.error and for_page(program.error),
         }
 
     def _rig_title(self, path: Path) -> str:
@@ -122,6 +125,10 @@ class HomeSession:
         config = existing(path)
         if config.is_dir() or ".toml" not in config.name.lower():
             raise InputError(f"{config.name} is not a rig. A rig is a file whose name ends in .toml.")
+        try:
+            load_config(config)
+        except InputError as error:
+            raise InputError(refusal(error)) from None
         with self._turn:
             if (program := self._open_on(config)) and program.report.kind == "setup":
                 raise InputError(f"{self._rig_title(config)} is being set up. Save or close that first.")

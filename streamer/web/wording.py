@@ -108,6 +108,8 @@ _REWORDED = {
     r"\bforce\.channel\b": "the force input",
     r"\brecording\.directory\b": "the folder for the recordings",
     r"\boutputs\.zmq\.bind: ": "ZeroMQ ",
+    r"\boutputs\.web cannot": "the dashboard cannot",
+    r",? or choose another with --output|\. Choose another name with --output": "",
     r"\[units\] names": "the motor units are set to follow",
     r"Add the line \[units\] to the configuration": "Turn them on in the configuration",
     r", given by --units or by units\.span_s": "",

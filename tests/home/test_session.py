@@ -107,6 +107,13 @@ def test_a_program_that_hangs_is_killed_unless_it_records(session, started, monk
     assert session.has_quit.is_set() == (started[0].returncode is not None) == (not recording)
 
 
+def test_a_mistake_in_a_rig_is_told_in_words_before_anything_starts(session, started, tmp_path):
+    (tmp_path / "rig.toml").write_text("[source]\nkind = 'simulator'\nrate_hz = 'fast'")
+    with pytest.raises(InputError, match="sampling rate must be a number"):
+        session.open_rig(str(tmp_path / "rig.toml"))
+    assert not started
+
+
 def test_no_more_programs_start_than_a_laptop_bears(session, tmp_path):
     with pytest.raises(InputError, match="Close one"):
         for number in range(programs.MOST_PROGRAMS + 1):

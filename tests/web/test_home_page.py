@@ -26,7 +26,7 @@ def test_files_are_chosen_in_the_page_and_a_failure_says_why(tmp_path, monkeypat
     folder = tmp_path / "work" / "R&D &lt;1"
     folder.mkdir(parents=True)
     shutil.copy(RECORDING, folder / "hold.xdf")
-    (folder / "broken.toml").write_text("[source]\nkind = 'none such'")
+    (folder / "broken.toml").write_text("[source]\nkind = 'file'\npath = 'absent.mat'")
     with home(folder.parent) as client:
         page = visit(client.url)
         assert "token" not in page.url
@@ -42,7 +42,7 @@ def test_files_are_chosen_in_the_page_and_a_failure_says_why(tmp_path, monkeypat
         page.keyboard.press("Enter")
         expect(page.locator("#chooser-note")).to_contain_text("There is no file or folder")
         page.get_by_label("Path").fill(str(folder / "broken.toml"))
-        expect(tab_of(page, re.compile("^Go$")).locator("#cause")).to_contain_text("none such")
+        expect(tab_of(page, re.compile("^Go$")).locator("#cause")).to_contain_text("absent.mat")
 
         press(page, "Quit")
         expect(page.locator("#question")).to_contain_text("This ends: Review of hold.xdf.")

@@ -103,6 +103,7 @@ function programRow(program) {
   const canEnd = state === "failed" || (state !== "stopping" && kind !== "emulator");
   return row(title, detail, state, [
     hasPage && link(measures(program) ? "Dashboard" : "Show", address),
+    state === "failed" && kind === "rig" && button("Change", "The set-up was not opened", () => openRig("setup", { path })),
     canEnd && button(measures(program) ? "Stop" : "Close", "It was not stopped", () => stop(program)),
   ]);
 }
