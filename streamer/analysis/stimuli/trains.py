@@ -9,7 +9,7 @@ import numpy as np
 
 from streamer.analysis.stimuli.artefact import Spike
 from streamer.analysis.stimuli.recent import Floats, Recent
-from streamer.analysis.stimuli.wave import BACKGROUND_S, WINDOW_S, Site, Window, highest_uv, measure_wave
+from streamer.analysis.stimuli.wave import BACKGROUND_S, STANDS_OUT, WINDOW_S, Site, Window, highest_uv, measure_wave
 from streamer.messages.stimulus import Wave
 
 SAME_PULSE_S = 0.0025
@@ -107,9 +107,12 @@ class Responses:
 
     def answered(self, train: Train) -> bool:
         """Whether the wave after an artefact was over as soon as an evoked one is."""
+        # Beside a plain artefact on a grid, a wave need only stand out. In a strong effort it does no more.
+        is_plain = train.spike is not None and train.spike.is_plain and train.spike.places.sum() > 2
+        factor = STANDS_OUT if is_plain else ALONE
         around = np.maximum(train.background_uv, self._highest(train.last, *AFTER_S))
         return any(
-            peak > max(ALONE * level, LEAST_ANSWER_UV)
+            peak > max(factor * level, LEAST_ANSWER_UV)
             for peak, level in zip(train.peaks_uv, around, strict=False)
         )
 
