@@ -47,14 +47,18 @@ def stimuli_in(hold: LoadedHold) -> list[Stimulus]:
     config = Config.model_validate(hold.tables)
     analysis = rig_analysis(config, hold.info, config.grids_for(hold.info))
     messages = analysis.feed(Block(hold.samples, 0)) + analysis.finish()
-    return [Stimulus.model_validate(m.data) for m in messages if isinstance(m, Event) and m.event == "stimulus"]
+    return [
+        Stimulus.model_validate(m.data) for m in messages if isinstance(m, Event) and m.event == "stimulus"
+    ]
 
 
 def cost_us(trigger: bool) -> tuple[float, float]:
     """Processor time for a hop of a plain hold, without and with the search. They take the hops in turn."""
     simulator = Simulator(SimulatorSettings(rows=13, columns=5, ied_mm=8, trigger=trigger))
     info, samples = simulator.info, simulator.next(30 * 2048)
-    off = replace(info, channels=tuple(replace(c, role="other") if c.role == "trigger" else c for c in info.channels))
+    off = replace(
+        info, channels=tuple(replace(c, role="other") if c.role == "trigger" else c for c in info.channels)
+    )
     rigs = [(Config.model_validate({"stimuli": {"enabled": False}}), off), (Config(), info)]
     analyses, spent_s = [rig_analysis(c, each, c.grids_for(each)) for c, each in rigs], [0.0, 0.0]
     for hop, first in enumerate(range(0, len(samples), 64)):
@@ -71,7 +75,9 @@ def main() -> None:
     folder = parser.parse_args().folder
     for trigger in (False, True):
         without, searching = cost_us(trigger)
-        print(f"Trigger channel {trigger}: {without:.0f} us a hop without the search, {searching:.0f} with it")
+        print(
+            f"Trigger channel {trigger}: {without:.0f} us a hop without the search, {searching:.0f} with it"
+        )
     print("| Hold | Stimuli in it | Found of 5 added | Worst M-wave CV | Voluntary CV | Its slope |")
     for real in WITH_REFERENCE if folder else ():
         hold = load(folder, real)

@@ -34,6 +34,7 @@ from streamer.offline.study.files import find_files, name_pattern
 from streamer.offline.study.outcome import outcome_of
 from streamer.offline.study.rows import COLUMNS, TEXT_COLUMNS, UNIT_COLUMNS
 from streamer.offline.study.run import run_study
+from streamer.offline.study.stimuli import STIMULUS_COLUMNS
 
 __all__ = ["AnalysisResult", "SvgFigure", "analyze", "study"]
 
@@ -90,6 +91,8 @@ class AnalysisResult:
         """A row for each contraction of each grid, with the columns of `streamer study`."""
         self.units = _frame(outcome.unit_rows, UNIT_COLUMNS)
         """A row for each motor unit in each contraction, if they were asked for."""
+        self.stimuli = _frame(outcome.stimulus_rows, STIMULUS_COLUMNS)
+        """A row for each stimulus, and for each further grid that it reached."""
 
         self.remarks = [*results.review_remarks, *results.warnings]
         """What was changed in review, and the warnings that the command prints."""
@@ -175,7 +178,8 @@ def study(
     """The table of `streamer study`, for files and folders. A file that fails gets a row with its `error`.
 
     The files are analysed on all cores, or by the `executor`, whose workers must find them at the same paths.
-    The other arguments are those of `analyze` and of the command. The table's `attrs` hold `passed_over`.
+    The other arguments are those of `analyze` and of the command. The table's `attrs` hold `passed_over`,
+    and the rows of the `stimuli`.
     """
     if jobs is not None and not (isinstance(jobs, int) and jobs >= 1):
         raise InputError(f"jobs must be a whole number from 1 on, not {jobs!r}")
@@ -187,6 +191,11 @@ def study(
     )
     table = _frame((row for outcome in outcomes for row in outcome.rows), COLUMNS)
     table.attrs["passed_over"] = passed_over
+    table.attrs["stimuli"] = [
+        {name: row.get(name) for name in STIMULUS_COLUMNS}
+        for outcome in outcomes
+        for row in outcome.stimulus_rows
+    ]
     return table
 
 

@@ -57,6 +57,7 @@ def run(args: argparse.Namespace) -> int:
     from streamer.offline.study.page import MARK, render_study
     from streamer.offline.study.rows import COLUMNS, UNIT_COLUMNS
     from streamer.offline.study.run import run_study
+    from streamer.offline.study.stimuli import STIMULUS_COLUMNS
     from streamer.offline.study.table import csv_bytes
 
     table: Path = args.output
@@ -65,7 +66,8 @@ def run(args: argparse.Namespace) -> int:
     units, page = table.with_name(f"{table.stem}_units.csv"), table.with_suffix(".html")
     config, (files, passed_over) = file_config(args), find_files(args.paths, args.exclude)
     _check_target(page, lambda head: head.startswith(MARK.encode()))
-    for path in (table, units):
+    stimuli = table.with_name(f"{table.stem}_stimuli.csv")
+    for path in (table, units, stimuli):
         _check_target(path, _begins_a_study)
     for text in passed_over:
         print(f"streamer: {text}", file=sys.stderr)
@@ -80,11 +82,15 @@ def run(args: argparse.Namespace) -> int:
 
     rows = [row for outcome in outcomes for row in outcome.rows]
     tables = [_write(table, csv_bytes(rows, COLUMNS, args.excel))]
-    if unit_rows := [row for outcome in outcomes for row in outcome.unit_rows]:
-        tables.append(_write(units, csv_bytes(unit_rows, UNIT_COLUMNS, args.excel)))
-    else:
-        with suppress(OSError):
-            units.unlink()  # It belongs to the table that has just been replaced.
+    for path, columns, further in (
+        (units, UNIT_COLUMNS, [row for outcome in outcomes for row in outcome.unit_rows]),
+        (stimuli, STIMULUS_COLUMNS, [row for outcome in outcomes for row in outcome.stimulus_rows]),
+    ):
+        if further:
+            tables.append(_write(path, csv_bytes(further, columns, args.excel)))
+        else:
+            with suppress(OSError):
+                path.unlink()  # It belongs to the table that has just been replaced.
     html = render_study(table.stem, outcomes, passed_over, [path.name for path in tables])
     page = _write(page, html.encode(errors="replace"))
 

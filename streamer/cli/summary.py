@@ -4,11 +4,13 @@ import textwrap
 from collections import Counter
 from collections.abc import Iterator
 
+from streamer.analysis.stimuli.force_rise import ONSET
 from streamer.cli.console import event_line
 from streamer.messages.doubts import describe_doubt
 from streamer.messages.intervals import rounded_up
 from streamer.offline.results import LASTING, FileResults, GridResults
 from streamer.offline.results.recruitment import forces_shown, units_in
+from streamer.offline.results.stimulus_tables import rise_listing, stimulus_listing
 from streamer.spans import MEASURES, NO_SLOPE, Measure, Summary
 from streamer.spans.span import SHORT_EFFORT_S
 
@@ -23,6 +25,7 @@ SHOWN = [
 REASONS = {
     "warming_up": "The signal is too short, or too often interrupted, to fill the window.",
     "gap": "The signal is too often interrupted to fill the window.",
+    "stimulus": "The muscle was stimulated too often for a voluntary velocity.",
     "rest": "No contraction was found. One that fills the whole file shows only by potentials that travel, "
     "so if there is one, check the map and the spacing.",
     "pairs_disagree": "The pairs contradict each other. Check for a bad electrode, and that the grid lies "
@@ -43,7 +46,7 @@ RULES = {
     "task": "the task",
     "chosen": "chosen by hand",
 }
-LISTED_NOTES = 10
+LISTED_NOTES, LISTED_STIMULI = 10, 60
 WIDTH = 110
 
 
@@ -60,6 +63,22 @@ def summary_lines(name: str, results: FileResults) -> Iterator[str]:
     for grid in results.grids.values():
         yield ""
         yield from grid_lines(grid)
+    for title, listing in (
+        ("Stimuli", stimulus_listing(results)),
+        (
+            f"Maximal efforts: rate of force development, from {100 * ONSET:g} % of the peak",
+            rise_listing(results),
+        ),
+    ):
+        if listing.rows:
+            titles = [each.replace("\N{MICRO SIGN}", "u") for each in listing.titles]
+            yield from (
+                "",
+                title,
+                *(line.rstrip() for line in table_lines([titles, *listing.rows[:LISTED_STIMULI]])),
+            )
+        if len(listing.rows) > LISTED_STIMULI:
+            yield f"  ... and {len(listing.rows) - LISTED_STIMULI} more, which `streamer study` lists"
     if info.provenance:
         yield ""
         yield "How the file was read (--help lists the options that overrule this)"
@@ -173,12 +192,13 @@ def grid_lines(results: GridResults) -> Iterator[str]:
     grid, reasons = results.grid, results.courses.reasons()
     shape = f"{grid.n_rows} x {grid.n_columns}, {grid.ied_mm:g} mm"
     valid = _percent(reasons[None], reasons.total())
-    yield f"Grid {grid.name} ({shape}): {reasons.total()} estimates, {valid} valid"
+    counts = f"{reasons.total()} estimates, {valid} valid"
+    yield f"Channel {grid.name}" if grid.is_lone else f"Grid {grid.name} ({shape}): {counts}"
     if results.contractions:
         yield from _contraction_lines(results)
     yield from _unit_lines(results)
     yield from _doubt_lines(results)
-    yield from _refusal_lines(reasons)
+    yield from () if grid.is_lone else _refusal_lines(reasons)
     lasting = sorted((bad.problem, bad.channel) for bad, share in results.bad_channels() if share >= LASTING)
     for problem in dict.fromkeys(problem for problem, _ in lasting):
         yield f"  Channels left out as {problem}: {', '.join(str(n) for p, n in lasting if p == problem)}"

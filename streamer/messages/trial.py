@@ -50,6 +50,8 @@ class Trial(Message):
     """Which of the maximal or intermittent efforts this is, or comes next, from 1."""
     efforts: int | None = None
     """How many of those are planned; null when they go on until task failure."""
+    stimulate_in_s: float | None = None
+    """For the operator: the time until a stimulus is due, in its last 3 s. From 0 down, it is due now."""
     recorded: bool = False
     """Whether a recording was started for this step."""
     next_label: str | None = None

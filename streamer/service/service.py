@@ -41,6 +41,7 @@ from streamer.trials import (
     Request,
     Start,
     Steer,
+    Stimulate,
     StopRecording,
     TrialSettings,
     find_force_channel,
@@ -76,6 +77,7 @@ class Service:
         source = config.source.create()
         self._replay = source if isinstance(source, Replay) else None
         self._steer = getattr(source, "steer", None)
+        self._stimulate = getattr(source, "stimulate", None) if config.source.kind == "simulator" else None
         self._source = AddedForce(source, config.force.lsl) if config.force.lsl else source
         self._wait_for = getattr(self._source, "wait_for", None)
         self._failures = Failures()
@@ -264,6 +266,8 @@ class Service:
                 units.calibrate(request)
             case Steer(effort, recovering, may_fail) if self._steer:
                 self._steer(effort, recovering=recovering, may_fail=may_fail)
+            case Stimulate() if self._stimulate:
+                self._stimulate()
 
     def _start_step(self, start: Start) -> None:
         """For a step that starts by itself. Its recording waits for the disk, which the analysis must not."""

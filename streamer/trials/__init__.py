@@ -14,6 +14,7 @@ from streamer.trials.commands import (
     SkipPause,
     Start,
     Steer,
+    Stimulate,
     Stop,
     StopRecording,
 )
@@ -32,6 +33,7 @@ __all__ = [
     "SkipPause",
     "Start",
     "Steer",
+    "Stimulate",
     "Stop",
     "StopRecording",
     "TrialRunner",

@@ -90,7 +90,7 @@ def _push(context: StepContext, effort: MadeEffort, number: int) -> Cues[None]:
         for cue in wait(context, "push", seconds, number):
             yield cue
             effort.sample()
-            without_emg_s += context.missing_s(context.amplitude.has_reading)
+            without_emg_s += context.missing_s(context.amplitude.has_reading or context.in_stimulus)
         counts = True
     except Interrupted as interruption:
         # Force takes a second or two to peak, so a shorter effort would pass for a weak one.

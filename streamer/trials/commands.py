@@ -111,6 +111,11 @@ class StopRecording:
 
 
 @dataclass(frozen=True)
+class Stimulate:
+    """Have a simulated operator give a stimulus. A real stimulator is never driven."""
+
+
+@dataclass(frozen=True)
 class Steer:
     """Have a simulated participant hold this fraction of their maximum; None leaves them to themselves."""
 
@@ -135,4 +140,4 @@ class ReportError:
     error: Exception
 
 
-Request: TypeAlias = StopRecording | Steer | CalibrateUnits | ReportError | NewVisit | Start
+Request: TypeAlias = StopRecording | Steer | Stimulate | CalibrateUnits | ReportError | NewVisit | Start

@@ -5,19 +5,22 @@ in the order in which things happen. `Interrupted` is thrown into it to end it e
 into `context.running` as it goes, so that they outlast whatever ends it.
 """
 
-from collections.abc import Callable, Generator, Iterator
+from array import array
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias, TypeVar
 
+import numpy as np
 from pydantic import JsonValue
 
 from streamer.analysis.units import UnitsSettings
 from streamer.messages import Estimate, Event, Message, Units
+from streamer.spans import Interval
 from streamer.spans.courses import ForceLimit
 from streamer.trials.alerts import SeriesWatch
 from streamer.trials.commands import Request
-from streamer.trials.force import PEAK_TICKS, ForceMeter
+from streamer.trials.force import PEAK_TICKS, ForceMeter, is_voluntary
 from streamer.trials.record import STEP_EVENTS, ForceCalibration, StepStart, StoredStep
 from streamer.trials.settings import TrialSettings
 
@@ -71,6 +74,10 @@ class RunningStep:
     summary: str = ""
     """The results in words, to follow those of the `Ending`."""
     series: SeriesWatch = field(default_factory=SeriesWatch)
+    made: list["MadeEffort"] = field(default_factory=list)
+    stimuli_due_s: list[float] = field(default_factory=list)
+    is_unpaired: bool = False
+    """Whether a superimposed twitch has not had its resting one yet."""
 
     @property
     def identity(self) -> dict[str, JsonValue]:
@@ -109,6 +116,8 @@ class StepContext:
     """The newest `units_calibrated` of each."""
     force_limit: ForceLimit | None = None
     """Where the analysis has seen the force clip, in this step."""
+    stimuli: list[Interval] = field(default_factory=list)
+    """Those of the step, each for as long as the force may hold its twitch."""
     skip: bool = False
     out: list[Message | Request] = field(default_factory=list)
 
@@ -122,7 +131,13 @@ class StepContext:
         rms_uv = self.estimate.rms_uv if self.estimate else None
         for meter in self.meters:
             meter.add(None if self.elapsed_s > BREAK_S else reading if meter.channel else rms_uv)
-        self.hole_s = 0.0 if self.meter.has_reading else self.hole_s + self.elapsed_s
+        is_hole = not (self.meter.has_reading or (self.amplitude is self.meter and self.in_stimulus))
+        self.hole_s = self.hole_s + self.elapsed_s if is_hole else 0.0
+
+    @property
+    def in_stimulus(self) -> bool:
+        """The EMG has no amplitude then, but is not missing."""
+        return self.estimate is not None and self.estimate.reason == "stimulus"
 
     def missing_s(self, has_value: bool = True) -> float:
         """How much of the time since the tick before went unseen."""
@@ -151,19 +166,23 @@ def wait(
 
 
 class Extremes:
-    """The lowest and highest mean over 250 ms. They are kept as readings, since the sign may yet turn."""
+    """The lowest and highest mean over 250 ms that holds no twitch.
 
-    def __init__(self, meter: ForceMeter) -> None:
-        self._meter = meter
-        self._readings: list[float] = []
+    All means are kept, as readings: the sign may yet turn, and the analysis may yet add to `stimuli`.
+    """
 
-    def sample(self) -> None:
+    def __init__(self, meter: ForceMeter, stimuli: Sequence[Interval]) -> None:
+        self._meter, self._stimuli = meter, stimuli
+        self._times_s, self._readings = array("d"), array("d")
+
+    def sample(self, t_s: float) -> None:
         if (reading := self._meter.reading(PEAK_TICKS)) is not None:
-            seen = [*self._readings, reading]
-            self._readings = [min(seen), max(seen)]
+            self._times_s.append(t_s)
+            self._readings.append(reading)
 
     def forces(self) -> list[float]:
-        return [self._meter.to_force(reading) for reading in self._readings]
+        readings = np.array(self._readings)[is_voluntary(np.array(self._times_s), self._stimuli)]
+        return [self._meter.to_force(float(each(readings))) for each in (np.min, np.max) if len(readings)]
 
     def reaches(self, limit: ForceLimit | None) -> bool:
         return limit is not None and any(map(limit.holds, self._readings))
@@ -177,7 +196,7 @@ class MadeEffort:
 
     def __init__(self, context: StepContext) -> None:
         self.start_s = self.end_s = context.t_s
-        self.force, self.amplitude = Extremes(context.meter), Extremes(context.amplitude)
+        self.force, self.amplitude = Extremes(context.meter, context.stimuli), Extremes(context.amplitude, [])
         self.missing_s = 0.0
         self.reached: bool | None = None
         self.complete = False
@@ -190,8 +209,8 @@ class MadeEffort:
     def sample(self, *, has_value: bool = True, held: bool = True) -> None:
         """Call it once a tick. Ticks that are not `held` belong to the effort only if it recovers."""
         context = self._context
-        self.force.sample()
-        self.amplitude.sample()
+        self.force.sample(context.t_s)
+        self.amplitude.sample(context.t_s)
         reading = context.meter.reading(1)
         if reading is not None:
             self._total, self._count = self._total + reading, self._count + 1
@@ -209,11 +228,16 @@ def cued_effort(context: StepContext, number: int, **details: JsonValue) -> Iter
     """Announce an effort, and its result however it ends."""
     effort = MadeEffort(context)
     which = {**context.running.identity, "effort": number, **details}
+    running, settings = context.running, context.settings
+    running.made.append(effort)
+    running.stimuli_due_s = [context.t_s + each for each in settings.stimulate_at_s]
     context.emit("effort_start", f"Effort {number} started.", **which)
     try:
         yield effort
         effort.complete = True
     finally:
+        is_made = effort.complete or running.start.task is not None
+        running.stimuli_due_s = [context.t_s + each for each in settings.stimulate_after_s if is_made]
         peak = effort.force.peak()
         text = f"Effort {number} " + (
             "ended" if peak is None else f"peaked at {peak:.4g} {context.meter.unit}"

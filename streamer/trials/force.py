@@ -2,10 +2,15 @@
 
 import re
 from collections import deque
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import NDArray
 
 from devices.errors import InputError
 from devices.inputs import channel_number
 from devices.stream import StreamInfo
+from streamer.spans.courses import TICKS_PER_S, Array, Interval
 from streamer.trials.record import MeterState
 from streamer.trials.settings import ForceSettings
 
@@ -15,6 +20,15 @@ LEAST_EFFORT = 10
 """An effort has to rise by this many times the noise of the baseline."""
 SHARE = "% MVC"
 """The unit of a channel that needs no calibration."""
+
+
+def is_voluntary(ends_s: Array, stimuli: Iterable[Interval]) -> NDArray[np.bool_]:
+    """Which of the means over `PEAK_TICKS`, that end at these rising times, hold no twitch."""
+    voluntary = np.ones(len(ends_s), bool)
+    for onset_s, end_s in stimuli:
+        first, end = ends_s.searchsorted([onset_s, end_s + PEAK_TICKS / TICKS_PER_S])
+        voluntary[first:end] = False
+    return voluntary
 
 
 def find_force_channel(info: StreamInfo, settings: ForceSettings) -> int | None:

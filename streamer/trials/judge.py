@@ -1,16 +1,18 @@
 """A step's verdict. `judged` is resumed at each tick, live and again over a file's recorded force."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 
 from pydantic import JsonValue, ValidationError
 
 from streamer.messages import Event
+from streamer.spans import Interval
 from streamer.trials.commands import ReportError
 from streamer.trials.context import (
     INTERRUPTIONS,
     Cues,
     Ending,
+    Extremes,
     Interrupted,
     RunningStep,
     StepContext,
@@ -51,13 +53,19 @@ def judged(
 
 
 def judge_again(
-    told: StoredStep, meter: ForceMeter, tick_s: float, ticks: Iterable[tuple[float, float | None]]
+    told: StoredStep,
+    meter: ForceMeter,
+    tick_s: float,
+    ticks: Iterable[tuple[float, float | None]],
+    stimuli: Sequence[Interval] = (),
 ) -> StoredStep:
     """The step as its recorded force has it, or `told` itself if it is no task that force decides.
 
     `meter` is an unused one of the step's channel, and `ticks` may begin before the step does.
     """
     start, settings = told.start, _settings_of(told)
+    if start.step == "mvc" and meter.channel:
+        return _without_twitches(told, meter, ticks, stimuli)
     if not (settings and settings.feedback == "force" and meter.channel and told.started_s is not None):
         return told
     step = told.model_copy(update={"efforts": [], "first_effort_s": None})
@@ -66,7 +74,7 @@ def judge_again(
         step.see(event)
         return step
 
-    context = StepContext(settings, meter, meter, tick_s, keep, t_s=told.started_s)
+    context = StepContext(settings, meter, meter, tick_s, keep, t_s=told.started_s, stimuli=list(stimuli))
     context.running = RunningStep(start)
     meter.restore(MeterState(**start.force.model_dump()))
     was_interrupted = told.end.reason in INTERRUPTIONS
@@ -93,6 +101,34 @@ def judge_again(
     for effort, as_told in zip(step.efforts, told.efforts, strict=False):
         effort.discarded = as_told.discarded
     step.ended_s = told.ended_s or step.ended_s
+    return step
+
+
+def _without_twitches(
+    told: StoredStep,
+    meter: ForceMeter,
+    ticks: Iterable[tuple[float, float | None]],
+    stimuli: Sequence[Interval],
+) -> StoredStep:
+    """An earlier release, or an analysis that had to skip, counted them into the peaks of an MVC step."""
+    step = told.model_copy(deep=True)
+    stimulated = [
+        e for e in step.efforts if any(e.start_s < end_s and at_s < e.end_s for at_s, end_s in stimuli)
+    ]
+    if not stimulated:
+        return told
+    meter.restore(MeterState(**told.force.model_dump()))
+    extremes = [Extremes(meter, stimuli) for _ in stimulated]
+    for t_s, reading in ticks:
+        meter.add(reading)
+        for effort, own in zip(stimulated, extremes, strict=True):
+            if effort.start_s < t_s <= effort.end_s:
+                own.sample(t_s)
+    for effort, own in zip(stimulated, extremes, strict=True):
+        meter.scale = effort.scale or told.force.scale
+        if effort.counts is None:
+            effort.counts = effort.complete or effort.peak in told.end.peaks
+        effort.peak = own.peak()
     return step
 
 

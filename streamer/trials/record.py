@@ -14,7 +14,7 @@ from devices.errors import InputError
 from streamer.messages import Event
 from streamer.messages.base import Record
 
-STEP_EVENTS = ("trial_start", "effort_start", "effort_end", "force_turned", "trial_end")
+STEP_EVENTS = ("trial_start", "effort_start", "effort_end", "effort_recounted", "force_turned", "trial_end")
 """The events that make up the record of a step."""
 TITLES = {
     "baseline": "Baseline",
@@ -158,6 +158,17 @@ class StoredEffort(Record):
     discarded: bool = False
 
 
+class StoredActivation(Record):
+    """A pair of twitches. It is kept with its step, so that a visit shows the course of activation."""
+
+    onset_s: float
+    """Of the superimposed twitch."""
+    effort: int | None = None
+    voluntary_activation_pct: float
+    corrected_activation_pct: float
+    resting_twitch: float
+
+
 class StepEnd(Record):
     model_config = ConfigDict(extra="allow")
 
@@ -198,6 +209,7 @@ class StoredStep(Record):
     """When a task turned the sign of force. `start.force` has the sign from then on."""
     ended_s: float | None = None
     discarded: bool = False
+    activations: list[StoredActivation] = Field(default_factory=list)
 
     @property
     def force(self) -> ForceCalibration:
@@ -216,6 +228,16 @@ class StoredStep(Record):
             self.first_effort_s = event.t_s
         elif event.event == "effort_end":
             self.efforts.append(StoredEffort.model_validate(event.data))
+        elif event.event == "effort_recounted":
+            for effort in (each for each in self.efforts if each.effort == event.data.get("effort")):
+                effort.peak = StoredEffort.model_validate(effort.model_dump() | event.data).peak
+        elif event.event == "stimulus" and event.data.get("voluntary_activation_pct") is not None:
+            twitches = {"onset_s": event.data["superimposed_onset_s"], "resting_twitch": event.data["twitch"]}
+            pair = StoredActivation.model_validate(event.data | twitches)
+            pair.effort = next(
+                (e.effort for e in self.efforts if e.start_s <= pair.onset_s <= e.end_s + 1), None
+            )
+            self.activations += [pair] if pair.effort else []
         elif event.event == "force_turned":
             self.start.force, self.turned_s = (
                 ForceCalibration.model_validate(event.data.get("force")),

@@ -46,10 +46,11 @@ from streamer.trials.force_watch import PolarityWatch, ZeroWatch
 from streamer.trials.judge import judged
 from streamer.trials.protocol import Entry, anchor_of
 from streamer.trials.ratings import ask_after, ask_if_due
-from streamer.trials.record import StepStart
+from streamer.trials.record import StepStart, StoredStep
 from streamer.trials.screen import trial_message
 from streamer.trials.settings import ForceSettings, TrialSettings
 from streamer.trials.steps import CUES, TAIL_S, lacks, plan_of
+from streamer.trials.stimulation import awaits_stimulus, see_stimulus, stimulate_if_due
 
 IDLE = Cue("idle")
 IDLE_TICKS = 4
@@ -86,6 +87,8 @@ class TrialRunner:
         self._unseen: deque[Message] = deque()
         self._ticks = 0
         self.in_step = False
+        self._last_begun: StoredStep | None = None
+        """In this run of the service, so that its times are those of the signal."""
         self._cues: Cues[None] | None = None
         self.cue = IDLE
         self.may_start_itself = False
@@ -202,6 +205,7 @@ class TrialRunner:
         context.settings, self.in_step, self.may_start_itself = entry.settings, True, False
         self._zone_rows.clear()
         context.force_limit = None
+        context.stimuli = []
         try:
             self._announce(entry, command)
             self._polarity = PolarityWatch(context) if entry.task else None
@@ -240,6 +244,7 @@ class TrialRunner:
         }
         context.running = RunningStep(StepStart.model_validate(data), plan.efforts)
         context.emit("trial_start", f"{plan.title} started.", **data)
+        self._last_begun = context.stored
 
     def _also_measured(self) -> dict[str, JsonValue]:
         rows: JsonValue = {grid: statistics.median(seen.elements()) for grid, seen in self._zone_rows.items()}
@@ -249,6 +254,9 @@ class TrialRunner:
         context = self.context
         give_up_s = context.t_s + LONGEST_TAIL_S
         yield from wait(context, "relax", TAIL_S)
+        while ending.reason in ("done", "time", "failure") and awaits_stimulus(context):
+            yield from wait(context, "relax", context.tick_s)
+        context.running.stimuli_due_s = []
         while ending.reason == "failure" and context.t_s < give_up_s:
             feedback = read_feedback(context)
             if (feedback.value or 0) <= feedback.target / 2:
@@ -294,6 +302,9 @@ class TrialRunner:
             context.calibrations[message.grid or ""] = message
         elif isinstance(message, Event) and (limit := ForceLimit.named_by(message)):
             context.force_limit = limit
+        elif isinstance(message, Event) and message.event == "stimulus":
+            if self.agenda.visit.steps and self.agenda.visit.steps[-1] is self._last_begun:
+                see_stimulus(context, message)
         elif isinstance(message, Quality):
             context.out += self._electrodes.see(message)
         elif isinstance(message, Event) and message.event == "contraction_start":
@@ -327,6 +338,8 @@ class TrialRunner:
         # A task goes on, since it cannot be repeated.
         spoilt = context.hole_s > BREAK_S and self.cue.phase in ("baseline", "push") and not self._polarity
         self._advance(Interrupted("no_signal") if spoilt else None)
+        if self.in_step and context.running.stimuli_due_s:
+            stimulate_if_due(context)
         if self.in_step and context.settings.ratings:
             ask_if_due(context, self.agenda)
 

@@ -4,6 +4,7 @@ from streamer.messages import Trial
 from streamer.trials.alerts import drop_pct
 from streamer.trials.context import Cue, StepContext
 from streamer.trials.feedback import read_feedback
+from streamer.trials.stimulation import stimulate_in_s
 from streamer.trials.strength import counted
 
 WORDS = {
@@ -56,6 +57,7 @@ def trial_message(context: StepContext, cue: Cue, in_step: bool) -> Trial:
         remaining_s=None if cue.until_s is None else cue.until_s - t_s,
         effort=cue.effort,
         efforts=running.efforts if running else None,
+        stimulate_in_s=stimulate_in_s(context) if running and running.stimuli_due_s else None,
         recorded=start.recorded if start else False,
         force_source="force" if meter.channel else "emg",
         force=meter.force(),

@@ -5,6 +5,7 @@ from itertools import pairwise
 from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import (
+    AfterValidator,
     BeforeValidator,
     Field,
     SerializerFunctionWrapHandler,
@@ -25,6 +26,7 @@ Label = Annotated[str, StringConstraints(strip_whitespace=True, max_length=40, p
 
 TASK_NAMES = get_args(TaskName)
 HOUR_S = 3600
+LATEST_TWITCH_S = 30
 MOST_STEPS = 200
 """With every round of a timed group counted."""
 
@@ -35,11 +37,23 @@ def _rising(times: tuple[float, ...]) -> tuple[float, ...]:
     return times
 
 
+def _soon(times: tuple[float, ...]) -> tuple[float, ...]:
+    if max(times, default=0) > LATEST_TWITCH_S:
+        raise ValueError(
+            f"a resting twitch must come within {LATEST_TWITCH_S} s, since its step waits for it"
+        )
+    return times
+
+
 Times = Annotated[
     tuple[Annotated[float, Field(ge=0, le=24 * HOUR_S)], ...],
     BeforeValidator(lambda given: (given,) if isinstance(given, int | float) else given),
     Field(max_length=MOST_STEPS),
 ]
+
+
+TimesOrNone = Annotated[Times, BeforeValidator(lambda given: () if given is None else given)]
+"""For a field of the page, which may be left empty."""
 
 
 class RatingSettings(Settings):
@@ -74,6 +88,10 @@ class StepSettings(Settings):
     effort_rest_s: float = Field(default=60, ge=0, le=HOUR_S)
     efforts_after: int = Field(default=1, ge=1, le=10)
     mvc: float | None = Field(default=None, gt=0)
+    stimulate_at_s: TimesOrNone = ()
+    """From the start of each effort."""
+    stimulate_after_s: Annotated[TimesOrNone, AfterValidator(_soon)] = ()
+    """From its end."""
     units_s: float = Field(default=10, ge=CALIBRATION_S[0], le=CALIBRATION_S[1])
 
     task: TaskName = "hold"

@@ -13,6 +13,7 @@ from streamer.trials.feedback import read_feedback
 from streamer.trials.force import SHARE
 from streamer.trials.protocol import ALL_OUT_S, LEVEL_S, RAMP_S, SHARES, Entry, anchor_of, entries_of
 from streamer.trials.settings import TrialSettings
+from streamer.trials.stimulation import WARNING_S
 from streamer.trials.tasks import STAIR_S, TASKS
 from streamer.trials.visit import Visit
 
@@ -136,6 +137,11 @@ def when(entry: Entry) -> str:
     return ", ".join(filter(None, [time, "starts by itself" * entry.auto]))
 
 
+def _tail_s(entry: Entry) -> float:
+    twitches_s = entry.settings.stimulate_after_s if entry.task or entry.step == "mvc" else ()
+    return 0 if entry.kind == "rating" else max([TAIL_S, *(each + WARNING_S for each in twitches_s)])
+
+
 def timetable(settings: TrialSettings) -> Iterator[str]:
     """A line for each entry, with a warning where the round before leaves it too little time."""
     ready_s = 0.0
@@ -151,5 +157,5 @@ def timetable(settings: TrialSettings) -> Iterator[str]:
         if entry.is_timed and entry.at_s is not None:
             line += f" It cannot begin before {clock(ready_s)}, and will be late." * (ready_s > entry.at_s)
             ready_s = max(ready_s, entry.at_s)
-        ready_s += (plan.duration_s or 0) + TAIL_S * (entry.kind != "rating")
+        ready_s += (plan.duration_s or 0) + _tail_s(entry)
         yield line

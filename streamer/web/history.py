@@ -11,6 +11,8 @@ SPAN_S = 20 * 60
 MOST_EVENTS = 200
 UNLISTED = ("trial_phase", "effort_start", "effort_end")
 """These come so often that they would push out the others."""
+MOST_PULSES = 20
+"""Stimuli and triggers may come twice a second, so they are kept apart."""
 RESTING = ("rest", "warming_up")
 """Then the spectrum is that of the noise."""
 
@@ -60,6 +62,7 @@ class PageHistory:
         self._force = _Series()
         self._units: dict[str, dict[int, _UnitPast]] = {}
         self._events: deque[str] = deque(maxlen=MOST_EVENTS)
+        self._pulses: deque[str] = deque(maxlen=MOST_PULSES)
         self._step_start: list[str] = []
         """The charts keep a step in view from its start, so that outlasts any number of later events."""
 
@@ -78,13 +81,14 @@ class PageHistory:
         elif isinstance(message, Event) and message.event not in UNLISTED:
             if message.event == "visit_changed":
                 self._events.clear()
-            self._events.append(text)
+                self._pulses.clear()
+            (self._pulses if "trigger" in message.data else self._events).append(text)
             if message.event in ("trial_start", "visit_changed"):
                 self._step_start = [text]
 
     def json(self) -> str:
         grids = ",".join(f"{json.dumps(name)}:{rows.json()}" for name, rows in self._grids.copy().items())
-        events = ",".join(dict.fromkeys([*self._step_start, *self._events.copy()]))
+        events = ",".join(dict.fromkeys([*self._step_start, *self._events.copy(), *self._pulses.copy()]))
         units = ",".join(
             f"{json.dumps(name)}:[{','.join(past.json(number) for number, past in known.items())}]"
             for name, known in self._units.copy().items()

@@ -20,6 +20,7 @@ NO_RFD = {
     "countermovement": "it began with a countermovement",
     "no_rest": "there was no rest before it",
     "too_short": "the effort was too short",
+    "clipped": "the force was clipped",
     "gap": "samples were lost",
 }
 

@@ -9,7 +9,15 @@ import numpy as np
 
 from streamer.analysis.stimuli.artefact import Spike
 from streamer.analysis.stimuli.recent import Floats, Recent
-from streamer.analysis.stimuli.wave import BACKGROUND_S, STANDS_OUT, WINDOW_S, Site, Window, highest_uv, measure_wave
+from streamer.analysis.stimuli.wave import (
+    BACKGROUND_S,
+    STANDS_OUT,
+    WINDOW_S,
+    Site,
+    Window,
+    highest_uv,
+    measure_wave,
+)
 from streamer.messages.stimulus import Wave
 
 SAME_PULSE_S = 0.0025

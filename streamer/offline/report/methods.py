@@ -1,14 +1,15 @@
 """The settings of an analysis, as a paragraph to start a methods section from."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from devices.amplifiers.quattrocento import USUAL_LOW_PASS_HZ
 from streamer import __version__
 from streamer.analysis.fatigue import plateau
+from streamer.analysis.grids.grid import Grid
 from streamer.analysis.settings import EstimatorSettings, FilterSettings
 from streamer.offline.analysis import FileAnalysis
-from streamer.offline.report import units
+from streamer.offline.report import stimuli, units
 from streamer.offline.report.protocol import protocol_sentences
 from streamer.offline.results import LASTING, FileResults
 from streamer.offline.results.grid import BY_HAND
@@ -53,11 +54,13 @@ RULES = {
 
 def paragraph(analysis: FileAnalysis, results: FileResults) -> str:
     source = analysis.recording.header.config.get("source", {}) if analysis.recording else {}
+    grids = [each.grid for each in results.grids.values()]
     sentences = [
         *protocol_sentences(results.steps),
         *_acquisition(results, source),
-        *_cleaning(results, analysis.config.filters),
-        *_measures(analysis.config.estimator, all(grid.grid.differential for grid in results.grids.values())),
+        *(_cleaning(results, analysis.config.filters) if grids else ()),
+        *(_measures(analysis.config.estimator, grids) if grids else ()),
+        *stimuli.sentences(results, analysis.config.stimuli),
         *_lines(results),
         *_review(results),
         *units.sentences(list(results.grids.values())),
@@ -70,7 +73,9 @@ def _acquisition(results: FileResults, source: Mapping[str, Any]) -> Iterator[st
     """`source` is the table that the recording was made with."""
     info, kind = results.info, str(source.get("kind", "file"))
     grids = "; ".join(
-        f"{grid.name}: {f'{grid.model}, ' if grid.model else ''}{grid.n_rows} rows by {grid.n_columns} "
+        grid.name
+        if grid.is_lone
+        else f"{grid.name}: {f'{grid.model}, ' if grid.model else ''}{grid.n_rows} rows by {grid.n_columns} "
         f"column{'s' * (grid.n_columns > 1)}, {grid.ied_mm:g} mm apart"
         for grid in (each.grid for each in results.grids.values())
     )
@@ -82,7 +87,8 @@ def _acquisition(results: FileResults, source: Mapping[str, Any]) -> Iterator[st
         device = f"{'from' if kind == 'simulator' else 'with'} {AMPLIFIERS[kind]}"
     else:
         device = f"from the {'Lab Streaming Layer stream' if kind == 'lsl' else 'source'} {info.name}"
-    yield f"Surface EMG ({grids}) was sampled{mode} at {info.rate_hz:g} Hz {device}."
+    signal = f"Surface EMG ({grids})" if grids else "Force"
+    yield f"{signal} was sampled{mode} at {info.rate_hz:g} Hz {device}."
     if kind == "quattrocento" and not source.get("low_pass_hz"):
         source = {**source, "low_pass_hz": USUAL_LOW_PASS_HZ}
     corners = [
@@ -119,7 +125,11 @@ def _cleaning(results: FileResults, filters: FilterSettings) -> Iterator[str]:
         yield f"By hand, {by_hand} {'was' if by_hand == 1 else 'were'} left out."
 
 
-def _measures(estimator: EstimatorSettings, all_differential: bool) -> Iterator[str]:
+def _measures(estimator: EstimatorSettings, grids: Sequence[Grid]) -> Iterator[str]:
+    if all(grid.is_lone for grid in grids):
+        yield f"Each channel's amplitude and spectrum were taken in windows of {estimator.window_s:g} s."
+        return
+    all_differential = all(grid.differential for grid in grids)
     # Channels that are differences already are differenced once more by either setting.
     is_double = all_differential and estimator.spatial_filter == "single"
     signals = SIGNALS["double" if is_double else estimator.spatial_filter]

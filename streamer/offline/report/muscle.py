@@ -26,7 +26,10 @@ SPANS = {
 def section(results: GridResults, span: Interval) -> Markup:
     grid, main = results.grid, results.main
     shape = f"{grid.n_rows} \N{MULTIPLICATION SIGN} {grid.n_columns} electrodes, {grid.ied_mm:g} mm apart"
-    parts = [tag("h2", grid.name, tag("span", shape)), *_doubts(results)]
+    parts = [
+        tag("h2", grid.name, tag("span", "one bipolar channel" if grid.is_lone else shape)),
+        *_doubts(results),
+    ]
     if main and main.velocity:
         parts += [_tiles(results, main, main.velocity), *_fatigue(results, main)]
     else:
@@ -42,6 +45,8 @@ def section(results: GridResults, span: Interval) -> Markup:
     if results.contractions:
         parts += [tag("h3", "Each contraction"), *_contractions(results)]
     parts += units.section(results, span)
+    if grid.is_lone:
+        return tag("section", *parts, *_quality(results))
     zone = figure(
         figures.zone_map(results, main.fitted if main else None),
         "Bars: the zone in each column. Crosses: left out.",
@@ -61,6 +66,10 @@ def why_no_slope(results: GridResults | None) -> str:
         if results and results.contractions:
             return "Every contraction was discarded, so there is no fatigue slope."
         return "No contraction was found, so there is no fatigue slope."
+    if results.grid.is_lone:
+        return (
+            "One channel gives no velocity. The lines of its amplitude and frequency are in a study's table."
+        )
     return f"There is no fatigue slope: {NO_SLOPE[main.no_slope or 'no_velocity']}."
 
 

@@ -7,7 +7,7 @@ from devices.files.xdf import Recording
 from streamer import __version__
 from streamer.messages import Event
 from streamer.offline.analysis import FileAnalysis
-from streamer.offline.report import methods, muscle, trial
+from streamer.offline.report import methods, muscle, stimuli, trial
 from streamer.offline.report.markup import Markup, join, table, tag
 from streamer.offline.results import FileResults
 
@@ -32,8 +32,10 @@ def render(analysis: FileAnalysis, results: FileResults) -> str:
         *(tag("p", text, class_="warning") for text in results.warnings),
         *(tag("p", text, class_="review") for text in results.review_remarks),
         *trial.section(results, span),
+        *stimuli.section(results),
         *(muscle.section(grid, span) for grid in results.grids.values()),
         *_events(events),
+        *stimuli.visit_course(results.trial.visit),
         *trial.visit_section(results.trial.visit, results.trial.name),
         tag(
             "section",

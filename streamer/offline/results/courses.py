@@ -20,7 +20,7 @@ from streamer.spans import ALWAYS, Course, Courses, Interval, Span
 from streamer.spans.courses import TICKS_PER_S, Array, ForceLimit, Ticker
 from streamer.spans.measures import ESTIMATED
 from streamer.trials import ForceSettings
-from streamer.trials.force import PEAK_TICKS, SHARE, ForceMeter
+from streamer.trials.force import PEAK_TICKS, SHARE, ForceMeter, is_voluntary
 from streamer.trials.record import StoredStep
 
 LEAST_REST_S = 0.5
@@ -78,6 +78,8 @@ class ForceCourse:
     scale: float = 1.0
     """The values are the readings, less `zero_reading`, times this."""
     limits: Sequence[ForceLimit] = ()
+    stimuli: tuple[Interval, ...] = ()
+    """In which the force holds a twitch."""
 
     def is_sound(self, span: Span) -> bool:
         """Whether it has a zero, and was not clipped in the span."""
@@ -94,11 +96,12 @@ class ForceCourse:
         return Course(t_s, values - offset * self.scale)
 
     def peak(self, span: Span) -> float | None:
-        """The highest mean over 250 ms, as in a trial."""
-        values = self.during(span).within(span.whole).values
+        """The highest mean over 250 ms, as in a trial. It leaves twitches out."""
+        t_s, values = self.during(span).within(span.whole)
         if len(values) < PEAK_TICKS:
             return None
         means = np.convolve(values, np.full(PEAK_TICKS, 1 / PEAK_TICKS), "valid")
+        means = means[is_voluntary(t_s[PEAK_TICKS - 1 :], self.stimuli)]
         return float(np.nanmax(means)) if np.isfinite(means).any() else None
 
     def as_share(self) -> "ForceCourse":
@@ -134,6 +137,10 @@ class ForceReader:
         self._meter = ForceMeter(info, settings)
         self._ticker = Ticker(info.rate_hz, self._meter.channel)
         self._readings = Courses(["reading"])
+
+    @property
+    def channel(self) -> int | None:
+        return self._meter.channel
 
     def watch(self, items: Iterable[Item]) -> Iterator[Item]:
         for item in items:

@@ -11,7 +11,9 @@ from streamer.offline.results.courses import ForceCourse, ForceReader
 from streamer.offline.results.grid import GridResults
 from streamer.offline.results.second_pass import SecondPass
 from streamer.offline.results.steps import RecordedTrial
+from streamer.offline.results.stimuli import StimulusResults, efforts_in
 from streamer.recording.choices import Choices, discards_in
+from streamer.spans import Courses, Summary, summarise
 from streamer.spans.courses import ForceLimit
 from streamer.trials.record import Discard, StoredStep
 
@@ -34,6 +36,9 @@ class FileResults:
         self.last_s = 0.0
         self.samples = self.lost_samples = 0
         self._force_reader = ForceReader(info, analysis.config.force)
+        self.stimuli = StimulusResults(info.rate_hz, self._force_reader.channel)
+        self.force_efforts: list[Summary] = []
+        """In a file without a grid, the efforts that the force shows."""
         has_reviews = analysis.recording and not getattr(analysis.config.source, "ignore_review", False)
         self._folder = analysis.path.parent if has_reviews else None
 
@@ -42,7 +47,7 @@ class FileResults:
         return self.trial.steps
 
     def watch(self, items: Iterable[Item]) -> Iterator[Item]:
-        for item in self._force_reader.watch(self.trial.watch(items)):
+        for item in self._force_reader.watch(self.trial.watch(self.stimuli.watch(items))):
             if isinstance(item, Block):
                 if self.first_s is None:
                     self.first_s = item.index / self.info.rate_hz
@@ -54,14 +59,23 @@ class FileResults:
             self.samples, self.lost_samples = message.samples, message.lost_samples
         elif isinstance(message, Event) and message.event in ("marker", "gap", "notice"):
             self.notes.append(message)
+        elif isinstance(message, Event) and message.event == "stimulus":
+            self.stimuli.see(message)
         elif grid := self.grids.get(getattr(message, "grid", None) or ""):
             grid.see(message)
 
     def finish(self, choices: Choices | None = None) -> None:
+        self.trial.judge(self.stimuli.events)
         force = self._force_reader.course(self.steps)
+        force = force and replace(force, stimuli=self.stimuli.spans)
         at_work = [span for grid in self.grids.values() for span in grid.found_spans]
         limits = [*filter(None, map(ForceLimit.named_by, self.notes))]
-        self.force = force and replace(force.zeroed_at_rest(at_work), limits=limits)
+        efforts = efforts_in(force) if force and not self.grids else []
+        at_work = at_work or [span.whole for span in efforts]
+        self.force = force = force and replace(force.zeroed_at_rest(at_work), limits=limits)
+        if force and force.zero:
+            unfitted = (replace(span, no_slope="no_grid") for span in efforts)
+            self.force_efforts = [summarise(Courses(()), span, force.during(span)) for span in unfitted]
         self.choose(choices or Choices())
 
     def choose(self, choices: Choices) -> None:
@@ -70,6 +84,7 @@ class FileResults:
         self.choices = choices
         nearby = discards_in(self._folder) if self._folder else []
         self.trial.choose([*(each for each in nearby if each.step_id not in own), *choices.discards])
+        self.stimuli.finish(self.force, self.steps)
         for grid in self.grids.values():
             grid.finish(self.force, self.steps, choices.spans_of(grid.grid))
 

@@ -11,6 +11,7 @@ from devices.files.xdf import Recording
 from devices.files.xdf.parts import STAMP
 from devices.stream import Block, Item
 from streamer.messages import Event
+from streamer.messages.stimulus import Stimulus
 from streamer.recording.visit_files import read_visit, visit_paths
 from streamer.spans.courses import Ticker
 from streamer.trials import ForceSettings
@@ -29,7 +30,7 @@ ALIKE_MVC = 0.005
 
 
 class RecordedTrial:
-    """Pass the file's items through `watch`, and then call `choose`. For another's file it has no steps."""
+    """Pass the file's items through `watch`, then call `judge` and `choose`. Another's file has no steps."""
 
     def __init__(self, recording: Recording | None, events: Sequence[Event], rate_hz: float) -> None:
         """`events` have their `t_s` by `rate_hz`, which may overrule the recording's own rate."""
@@ -41,40 +42,55 @@ class RecordedTrial:
         self._visit, self.name = _find_visit(recording, self._told) if recording else (None, "")
         """`name` is the one that the file had when it was recorded, and by which its visit knows it."""
         self.visit = self._visit
+        self._channel = next((step.force.channel for step in self._told if step.force.channel), None)
+        self._ticker: Ticker | None = None
+        if recording and self._channel and self._channel <= len(recording.header.info.channels):
+            self._ticker = Ticker(recording.header.info.rate_hz, self._channel)
+        self._ticks = array("d")
+        self._stimuli: Sequence[Event] = ()
 
     def watch(self, items: Iterable[Item]) -> Iterator[Item]:
-        channel = next((step.force.channel for step in self._told if step.start.task), None)
-        if not (self._recording and channel and channel <= len(self._recording.header.info.channels)):
-            yield from items
-            return
-        info = self._recording.header.info
-        ticker, ticks = Ticker(info.rate_hz, channel), array("d")
         for item in items:
-            for t_s, reading in ticker.feed(item) if isinstance(item, Block) else ():
-                ticks.extend((t_s, math.nan if reading is None else reading))
+            for t_s, reading in self._ticker.feed(item) if self._ticker and isinstance(item, Block) else ():
+                self._ticks.extend((t_s, math.nan if reading is None else reading))
             yield item
+
+    def judge(self, stimuli: Sequence[Event]) -> None:
+        """With the `stimulus` events that the analysis of the file has given."""
+        if not (self._recording and self._ticker):
+            return
+        found = [Stimulus.model_validate(event.data) for event in stimuli]
+        spans = [(each.onset_s / self._stretch, each.end_s / self._stretch) for each in found]
         self._judged = []
         for step, following in zip(self._told, [*self._told[1:], None], strict=True):
-            meter = ForceMeter(info, ForceSettings(channel=channel, unit=step.force.unit))
+            meter = ForceMeter(
+                self._recording.header.info, ForceSettings(channel=self._channel, unit=step.force.unit)
+            )
             until_s = following.started_s if following and following.started_s else math.inf
             own = (
                 (t_s, None if math.isnan(reading) else reading)
-                for t_s, reading in zip(ticks[::2], ticks[1::2], strict=True)
+                for t_s, reading in zip(self._ticks[::2], self._ticks[1::2], strict=True)
                 if t_s <= until_s
             )
-            self._judged.append(judge_again(step, meter, ticker.tick_s, own))
+            self._judged.append(judge_again(step, meter, self._ticker.tick_s, own, spans))
+        self._stimuli = stimuli
 
     def choose(self, discards: Iterable[Discard] = ()) -> None:
         """Those of reviews, of this file or another of its visit. They overrule what was discarded live."""
         self.steps = [_stretched(step.model_copy(deep=True), self._stretch) for step in self._judged]
         self.visit = self._visit.model_copy(deep=True) if self._visit else None
         for step in self.steps:
+            step.activations = []
+            for event in self._stimuli:
+                step.see(event)
             if (place := self._place(step)) is not None and self.visit:
                 stored = self.visit.steps[place]
                 step.discarded = stored.discarded
                 for effort, as_stored in zip(step.efforts, stored.efforts, strict=False):
                     effort.discarded = as_stored.discarded
                 stored.start.step_id, stored.efforts = step.start.step_id, step.efforts
+                # A resting twitch that came after the recording had stopped is known to the visit only.
+                stored.activations = step.activations or stored.activations
                 stored.end = step.end if step.start.task or stored.end.reason == "unfinished" else stored.end
         for discard in discards:
             for steps in (self.steps, self.visit.steps if self.visit else ()):
@@ -109,8 +125,14 @@ class RecordedTrial:
         if self.visit and place is not None:
             return reference_mvc(self.visit.steps[: place + 1])
         so_far = self.steps[: next(n for n, each in enumerate(self.steps) if each is step) + 1]
-        # Without the visit, efforts from before this file may be missing, so only a discard is a reason.
-        if any(each.discarded or any(e.discarded for e in each.efforts) for each in so_far):
+        # Without the visit, efforts from before this file may be missing, so only a change is a reason.
+        peaks = [
+            [e.peak for each in steps if each.start.kind == "mvc" for e in each.efforts]
+            for steps in (self.steps, self._told)
+        ]
+        if peaks[0] != peaks[1] or any(
+            each.discarded or any(e.discarded for e in each.efforts) for each in so_far
+        ):
             return reference_mvc(so_far)
         return step.end.first_mvc or step.end.mvc or step.force.mvc
 

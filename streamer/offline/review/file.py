@@ -26,6 +26,7 @@ from streamer.recording.choices import Choices, ChoicesFile, ChosenSpan, FileDes
 from streamer.spans import Interval
 from streamer.spans.span import FEWEST_EFFORTS, efforts_within, shared_s
 from streamer.spans.summary import SHORTEST_S
+from streamer.trials import find_force_channel
 from streamer.trials.record import Discard
 from streamer.web.wording import refusal
 
@@ -252,7 +253,7 @@ class ReviewedFile:
 
     def _open(self, config: Config) -> None:
         analysis = FileAnalysis(config)
-        if not analysis.grids:
+        if not (analysis.grids or find_force_channel(analysis.signal.info, analysis.config.force)):
             raise InputError(f"{analysis.path.name} has no grid to review; give one with --grid")
         info, recording = analysis.signal.info, analysis.recording
         samples = (

@@ -9,6 +9,7 @@ from streamer.messages.doubts import describe_doubt
 from streamer.offline.report.page import LISTED
 from streamer.offline.results import LASTING, FileResults, GridResults
 from streamer.offline.results.recruitment import forces_shown, units_in
+from streamer.offline.results.stimulus_tables import rise_listing, stimulus_listing
 from streamer.offline.results.units import UnitCourses, UnitResult
 from streamer.offline.review.file import LONGEST_READ_S, ReviewedFile
 from streamer.recording.choices import FileDescription
@@ -83,6 +84,17 @@ def grid_courses(results: FileResults, name: str) -> dict[str, Any]:
             {"t_s": event.t_s, "event": event.event, "text": event.text}
             for event in sorted(events, key=lambda event: event.t_s)[:MOST_EVENTS]
         ],
+    }
+
+
+def file_stimuli(results: FileResults) -> dict[str, Any]:
+    listing = stimulus_listing(results)
+    return {
+        "stimuli": [each.stimulus.model_dump() for each in results.stimuli.placed[:MOST_EVENTS]],
+        "listing": listing._replace(
+            rows=listing.rows[:MOST_EVENTS], times_s=listing.times_s[:MOST_EVENTS]
+        )._asdict(),
+        "rises": rise_listing(results)._asdict(),
     }
 
 

@@ -137,6 +137,7 @@ def review_routes(folder: ReviewFolder) -> list[web.RouteDef]:
         route("GET", "/api/state", _FileRequest, lambda file, _: file.refresh()),
         route("GET", "/api/courses", _GridRequest, _courses),
         route("GET", "/api/units", _GridRequest, _units),
+        route("GET", "/api/stimuli", _FileRequest, _stimuli),
         route("GET", "/api/traces", _TracesRequest, _traces),
         route("GET", "/report", _FileRequest, _report),
         route("POST", "/api/span", _SpanRequest, lambda f, r: f.choose_span(r.grids, (r.from_s, r.to_s))),
@@ -159,6 +160,10 @@ def _courses(file: ReviewedFile, asked: _GridRequest) -> web.Response:
 
 def _units(file: ReviewedFile, asked: _GridRequest) -> web.Response:
     return web.json_response(frames.grid_units(file.finished()[1].grids[file.grid(asked.grid).name].units))
+
+
+def _stimuli(file: ReviewedFile, asked: _FileRequest) -> web.Response:
+    return web.json_response(frames.file_stimuli(file.finished()[1]))
 
 
 def _traces(file: ReviewedFile, asked: _TracesRequest) -> web.Response:

@@ -14,6 +14,7 @@ from streamer.offline.report.figures import fatigue_plot
 from streamer.offline.results import FileResults, file_results
 from streamer.offline.study.files import NAMED, StudyFile
 from streamer.offline.study.rows import Row, contraction_rows, identity, unit_rows
+from streamer.offline.study.stimuli import stimulus_rows
 
 PLOT_SIZE = (520, 280)
 
@@ -46,6 +47,7 @@ class FileOutcome:
     unit_rows: list[Row] = field(default_factory=list)
     headlines: dict[str, Headline] = field(default_factory=dict)
     """By grid, for those with a slope."""
+    stimulus_rows: list[Row] = field(default_factory=list)
 
     @property
     def error(self) -> str | None:
@@ -78,7 +80,9 @@ def outcome_of(analysis: FileAnalysis, results: FileResults, named: Row) -> File
         for name, grid in results.grids.items()
         if (main := grid.main) and main.velocity
     }
-    return FileOutcome(rows, [whose | row for row in unit_rows(results)], headlines)
+    grouped = whose | {key: rows[0].get(key) for key in ("condition", "group")}
+    stimuli = [grouped | row for row in stimulus_rows(results)]
+    return FileOutcome(rows, [whose | row for row in unit_rows(results)], headlines, stimuli)
 
 
 def _items(analysis: FileAnalysis, progress: Callable[[float], None]) -> Iterator[Item]:

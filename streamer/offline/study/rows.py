@@ -8,6 +8,7 @@ from streamer.offline.results import LASTING, FileResults, GridResults
 from streamer.offline.results.recruitment import units_in
 from streamer.offline.results.steps import RecordedTrial
 from streamer.offline.results.units import pooled_figures, unit_figures
+from streamer.offline.study import stimuli
 from streamer.spans import MEASURES, Measure, Summary, Trend
 
 Cell: TypeAlias = float | str | None
@@ -57,6 +58,7 @@ _RELEASED = (
     *("bad_electrodes", "bad_channels", "advice", "lost_s", "warnings", "review", "notes"),
     *("step_id", "label", "effort", "discarded", "missing_s", "failure_after_s", "failure_before_s"),
     *("true_target_pct", "after", "at_s", "since_s", "condition", "group"),
+    *stimuli.EFFORT_COLUMNS,
 )
 """Scripts may count the columns: add only at the end."""
 _OF_MEASURES = (
@@ -76,6 +78,7 @@ TEXT_COLUMNS: frozenset[str] = frozenset(
         *("file", "participant", "visit", "trial", "grid", "doubts", "error", "recorded", "step", "task"),
         *("mvc_unit", "ended_by", "span_rule", "no_slope", "force_unit", "bad_channels", "advice"),
         *("warnings", "review", "notes", "step_id", "label", "after", "condition", "group"),
+        *stimuli.TEXT_COLUMNS,
     )
 )
 
@@ -88,11 +91,12 @@ def identity(analysis: FileAnalysis, trial: RecordedTrial | None = None) -> Row:
 
 
 def contraction_rows(analysis: FileAnalysis, results: FileResults) -> Iterator[Row]:
-    """A grid without a contraction has one row that says so, and so has a file without a grid."""
+    """A grid without a contraction has one row that says so, and so has a file with neither."""
     trial, steps = results.trial, {step.start.step_id: step for step in results.steps}
     of_file, last = identity(analysis, trial) | _remarks(results), results.steps[-1:]
     last_step = trial.cells(last[0]) | {"discarded": int(last[0].discarded)} if last else {}
-    if not results.grids:
+    yield from (of_file | row for row in _force_rows(results))
+    if not (results.grids or results.force_efforts):
         yield {**of_file, **last_step, "no_slope": "no_grid", "main": 0}
     for grid in results.grids.values():
         of_grid = of_file | _quality(grid)
@@ -101,7 +105,29 @@ def contraction_rows(analysis: FileAnalysis, results: FileResults) -> Iterator[R
         for contraction, place in _numbered(grid):
             step = steps.get(contraction.span.parent or "")
             of_step = trial.cells(step, contraction.span.effort) if step else {}
-            yield of_grid | of_step | place | figures_of(grid, contraction)
+            evoked = stimuli.effort_cells(results, contraction.span.whole, grid.grid.name)
+            yield of_grid | of_step | place | figures_of(grid, contraction) | evoked
+
+
+def _force_rows(results: FileResults) -> Iterator[Row]:
+    """Of a file without a grid. Its strongest effort is the main one."""
+    if (force := results.force) is None:
+        return
+    peaks = [force.peak(each.span) if force.is_sound(each.span) else None for each in results.force_efforts]
+    for number, (effort, peak) in enumerate(zip(results.force_efforts, peaks, strict=True), 1):
+        start_s, end_s = whole = effort.span.whole
+        yield {
+            "contraction": number,
+            "main": int(number == 1 + peaks.index(max(peaks, key=lambda each: each or 0))),
+            "discarded": 0,
+            "start_s": start_s,
+            "duration_s": end_s - start_s,
+            "no_slope": effort.no_slope,
+            "force": effort.medians["force"],
+            "peak_force": peak,
+            "force_unit": force.unit,
+            **stimuli.effort_cells(results, whole),
+        }
 
 
 def figures_of(grid: GridResults, result: Summary) -> Row:

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from benchmarks.real import BICEPS, VASTUS, load
+from benchmarks.stimuli import stimuli_in
 from devices.stream import Block, Channel, Control, Gap, Marker
 from streamer.messages import Estimate
 from tests.support.analysis import hold
@@ -292,3 +294,12 @@ def test_full_activation_shows_no_twitch_and_is_still_measured_with_a_trigger():
 def test_a_saturated_sensor_or_a_failed_stimulus_gives_no_activation(force):
     found = stimuli(source(FORCE, TRIGGER, rate_hz=1000), with_trigger(force), stimuli={"trigger": 2})
     assert [each.voluntary_activation_pct for each in found] == [None, None]
+
+
+@pytest.mark.parametrize("real", [VASTUS, BICEPS], ids=lambda real: real.file)
+def test_a_real_hold_has_no_stimulus_in_its_emg_or_its_force(data_dir, real):
+    hold = load(data_dir, real)
+    assert stimuli_in(hold) == []
+    if real is VASTUS:
+        force = [channel.role for channel in hold.info.channels].index("force")
+        assert stimuli(source(FORCE), hold.samples[:, [force]]) == []

@@ -16,6 +16,7 @@ import { drawQuality } from "./quality.js";
 import { drawRatings } from "./ratings.js";
 import { drawReplay } from "./replay.js";
 import { drawSteps } from "./steps.js";
+import { drawStimulus } from "./stimulus.js";
 import { drawTiles } from "./tiles.js";
 import { drawTraces } from "./traces.js";
 import { drawUnits, keepUnits } from "./units.js";
@@ -44,7 +45,7 @@ function draw() {
   drawVisit();
   drawEvents();
   const grid = drawGrids();
-  for (const drawPart of [drawUnits, drawTiles, drawCharts, drawMap, drawTraces, drawQuality, drawPlacement]) drawPart(grid);
+  for (const drawPart of [drawUnits, drawTiles, drawStimulus, drawCharts, drawMap, drawTraces, drawQuality, drawPlacement]) drawPart(grid);
 }
 
 for (const button of document.querySelectorAll("[data-close]")) {

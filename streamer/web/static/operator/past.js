@@ -6,6 +6,9 @@ export const SPAN_S = 20 * 60;
 const STEP_S = 0.125;
 const HOLE_S = 1;
 const MOST_EVENTS = 200;
+// Stimuli and triggers may come twice a second, and must not push out the other events.
+const MOST_PULSES = 20;
+const isPulse = ({ data }) => "trigger" in data;
 const UNLISTED = new Set(["trial_phase", "effort_start", "effort_end"]);
 
 // Columns of values against time, with a null wherever the signal was away.
@@ -51,7 +54,9 @@ export const meanFrequency = ({ reason, mnf_hz }) => (isResting(reason) ? null :
 
 function addEvent(event) {
   if (UNLISTED.has(event.event) || past.events.some(({ seq }) => seq === event.seq)) return;
-  past.events = [...(event.event === "visit_changed" ? [] : past.events.slice(1 - MOST_EVENTS)), event];
+  const old = past.events.filter(isPulse).slice(0, -MOST_PULSES);
+  const kept = event.event === "visit_changed" ? [] : past.events.filter((each) => !old.includes(each));
+  past.events = [...kept.slice(1 - MOST_EVENTS), event];
   if (event.event === "trial_start") past.stepStart = event.t_s;
 }
 

@@ -5,6 +5,7 @@ import { words } from "../common/format.js";
 const REASONS = {
   warming_up: ["Warming up"],
   rest: ["The muscle is at rest"],
+  stimulus: ["A stimulus is left out"],
   gap: ["Samples were lost"],
   pairs_disagree: [
     "The pairs contradict each other",

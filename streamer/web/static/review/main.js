@@ -8,6 +8,7 @@ import "./notes.js";
 import "./result.js";
 import "./signals.js";
 import "./steps.js";
+import "./stimuli.js";
 import "./units.js";
 import { address, fail, hasChoices, onDraw, openFile, redraw, refresh, request, review, showGrid } from "./state.js";
 
@@ -30,7 +31,7 @@ onDraw(() => {
   Object.assign($("grid"), { value: review.gridName, hidden: names.length < 2 });
   Object.assign($("report"), { href: address("/report"), hidden: !review.file.results });
   setText($("file").selectedOptions[0], label(review.name, hasChoices()));
-});
+}, { needsGrid: false });
 
 $("file").onchange = () => showFile($("file").selectedIndex);
 $("previous-file").onclick = () => showFile($("file").selectedIndex - 1);

@@ -17,8 +17,9 @@ let hasLooked = false;
 let queue = Promise.resolve();
 let askInstead = null;
 
-export const onDraw = (painter) => painters.push(painter);
 export const onRefusal = (asker) => (askInstead = asker);
+// A file may have force alone.
+export const onDraw = (paint, { needsGrid = true } = {}) => painters.push({ paint, needsGrid });
 
 export function redraw() {
   if (isDue) return;
@@ -26,7 +27,9 @@ export function redraw() {
   requestAnimationFrame(() => {
     isDue = false;
     document.querySelector("main").hidden = !review.file?.signal || !$("describe").hidden;
-    if (!document.querySelector("main").hidden) for (const paint of painters) paint();
+    const hasGrid = Boolean(review.file?.signal?.grids.length);
+    document.body.classList.toggle("no-grid", Boolean(review.file?.signal) && !hasGrid);
+    for (const { paint, needsGrid } of document.querySelector("main").hidden ? [] : painters) if (hasGrid || !needsGrid) paint();
     setText($("activity"), activity());
   });
 }
@@ -94,7 +97,7 @@ function take(file) {
   review.file = file;
   if (file.signal) {
     const { from_s, to_s, grids } = file.signal;
-    if (!grid()) review.gridName = grids[0].name;
+    if (!grid()) review.gridName = grids[0]?.name;
     review.range ??= [from_s, to_s];
     // Until the user looks elsewhere, the signals are those of the middle of the main contraction.
     const [from, to] = selected()?.fitted ?? review.range;
@@ -108,7 +111,7 @@ function take(file) {
 }
 
 async function loadCourses() {
-  const key = review.file.results ? JSON.stringify([review.file.reading, review.gridName, review.file.analysis]) : null;
+  const key = results() ? JSON.stringify([review.file.reading, review.gridName, review.file.analysis]) : null;
   if (key === coursesKey) return;
   [coursesKey, review.courses] = [key, null];
   if (!key) return;
