@@ -224,7 +224,7 @@ def _follow_names(document: Any, former: Sequence[Tables], present: Sequence[Tab
 
 def _remove_mvc(trial: Any, path: Path) -> Iterator[str]:
     """A typed MVC is in the unit of the former sensor. A protocol's file may serve other rigs."""
-    if removed := [f"{table.pop('mvc'):g}" for table in list(_with_mvc(trial))]:
+    if removed := [f"{float(table.pop('mvc')):g}" for table in list(_with_mvc(trial))]:
         yield f"The typed MVC of {' and '.join(removed)} is removed, as the force is now measured otherwise."
     if isinstance(name := trial.get("steps"), str):
         protocol = read_tables(path.parent / Path(name).expanduser())

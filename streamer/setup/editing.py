@@ -137,15 +137,15 @@ def set_grids(document: Any, grids: Sequence[Tables], comments: Mapping[str, str
     below = [_take_last_comments(table) for table in former]
     above_next_table = below.pop() if below else []
     tables = [former[positions[n]] if n in positions else tomlkit.table() for n in range(len(grids))]
+    for table, grid in zip(tables, grids, strict=True):
+        _set_keys(lambda table=table: table, grid, comments)  # type: ignore[misc]
     waiting = ""
     for position, table in enumerate(former):
         waiting += "".join(item.as_string() for _, item in below[position - 1]) if position else ""
         if position in positions.values():
             table.trivia.indent, waiting = waiting + table.trivia.indent, ""
-    for position, (table, grid) in enumerate(zip(tables, grids, strict=True)):
-        _set_keys(lambda table=table: table, grid, comments)  # type: ignore[misc]
-        if position and not table.trivia.indent:
-            table.trivia.indent = "\n"
+    for table in tables[1:]:
+        table.trivia.indent = table.trivia.indent or "\n"
     tables[0].trivia.indent = tables[0].trivia.indent.lstrip("\n")
     tables[-1].value.body.extend([(None, Whitespace(waiting.rstrip("\n") + "\n"))] if waiting.strip() else [])
     tables[-1].value.body.extend(above_next_table)

@@ -168,6 +168,7 @@ def test_only_the_comments_of_what_is_removed_go(tmp_path, change, gone):
     change(wanted := tomllib.loads(LAB))
     assert all(tables[key] == wanted[key] for key in ("source", "grids", "force"))
     assert [comment for comment in re.findall("#.*", LAB) if comment not in text] == gone
+    assert not re.search(r"\n \w", text)
     assert all(above in text for above in ("# The load cell\n[force]", "# As approved\n[trial]"))
 
 
@@ -191,7 +192,7 @@ def test_motor_units_stay_with_their_grid_or_say_that_it_is_gone(tmp_path):
     ],
 )
 def test_an_mvc_goes_with_its_sensor_and_saving_says_so(tmp_path, change, stays):
-    tables, _, notes = revised(tmp_path, change)
+    tables, _, notes = revised(tmp_path, change, LAB.replace("300", '"300"'))
     assert ("mvc" in tables["trial"], "MVC of 300 is removed" in notes) == (stays, not stays)
 
 
