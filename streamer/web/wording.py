@@ -40,6 +40,7 @@ NAMES = {
     "web_port": "the dashboard's port",
     "zmq_port": "ZeroMQ's port",
     "spatial_filter": "the spatial filter",
+    "mains_hz": "the mains frequency",
     "hop_s": "the time between estimates",
     "window_s": "the window",
     "n_columns": "the number of columns",
