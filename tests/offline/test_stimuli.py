@@ -61,7 +61,7 @@ def test_a_study_writes_the_table_of_stimuli(recorded, tmp_path):
 def test_force_alone_gives_a_row_for_its_effort():
     t_s = np.arange(9000) / 1000
     force = np.interp(t_s, [1, 1.4, 4.6, 5], [0, 500, 500, 0]) + twitch(t_s, 4, 30) + twitch(t_s, 7, 150)
-    force *= 1 + 0.002 * np.sin(50 * t_s)
+    force *= 1 + 0.003 * np.sin(4 * t_s)
     force += np.random.default_rng(0).normal(0, 0.2, len(t_s))
     result = streamer.analyze(pd.DataFrame({"Force (N)": 80 - force}), rate_hz=1000)
     (row,) = result.contractions.itertuples()
