@@ -29,7 +29,7 @@ COMMANDS = {
     "emulate": "play an amplifier on loopback",
     "repair": "make an interrupted recording readable",
     "export": "convert a recording to CSV, BDF, MAT or EMG-BIDS",
-    "report": "write an HTML report of a recording",
+    "report": "write an HTML report of a recording or a visit",
     "study": "analyse folders of recordings into one table, and one page",
     "crosstalk": "separate two neighbouring muscles, and save the calibration",
 }

@@ -30,6 +30,13 @@ class Curve:
     opacity: float = 1
 
 
+def dots_and_line(label: str, x: Sequence[float], y: Sequence[float | None], colour: str) -> list[Curve]:
+    """For values that are few."""
+    values = np.array(y, float)
+    apart = np.column_stack([values, np.full(len(values), np.nan)]).ravel()
+    return [Curve(label, x, values, colour, 2), Curve("", np.repeat(x, 2), apart, colour, 8)]
+
+
 @dataclass(frozen=True)
 class _Axis:
     low: float

@@ -237,13 +237,19 @@ def stored_choices(source: FileSettings) -> Choices:
     return Choices() if source.ignore_review else ChoicesFile(source.path).read()
 
 
-def discards_in(folder: Path) -> list[Discard]:
-    """Those of all its reviews, since an MVC that is discarded in one recording bears on the next."""
+def discards_in(folder: Path) -> tuple[list[Discard], dict[Path, str]]:
+    """Those of all its reviews, since an MVC that is discarded in one recording bears on the next.
+
+    With them come the reviews that cannot be read, and why.
+    """
     discards: list[Discard] = []
+    unread = {}
     for path in sorted(folder.glob(f"*{SUFFIX}")):
-        with suppress(InputError):  # A damaged review stops the analysis of its own file.
+        try:
             discards += _parse(path).choices.discards
-    return discards
+        except InputError as error:
+            unread[path] = str(error)
+    return discards, unread
 
 
 def _parse(path: Path) -> _StoredChoices:

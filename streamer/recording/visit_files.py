@@ -11,7 +11,8 @@ from pathlib import Path
 from typing import BinaryIO
 
 from devices.errors import InputError
-from devices.files.xdf.parts import folder_note
+from devices.files.xdf import open_recording
+from devices.files.xdf.parts import STAMP, folder_note
 from streamer.recording.disk import claim, path_of, replace, sync_folder
 from streamer.trials.visit import Visit, parse_visit
 
@@ -102,6 +103,19 @@ def visit_paths(folder: Path) -> list[Path]:
     with suppress(OSError):
         return sorted(path for path in folder.glob(f"*{SUFFIX}") if not path.name.startswith("."))
     return []
+
+
+def recordings_of(visit: Visit, folder: Path) -> dict[str, Path | None]:
+    """Where each is now. One that was renamed is known by the time at which it began."""
+    found = {name: folder / name if Path(name).name == name else None for name in visit.recordings}
+    found = {name: path if path and os.path.exists(path) else None for name, path in found.items()}  # noqa: PTH110
+    for path in () if all(found.values()) else sorted(set(folder.glob("*.xdf")) - set(found.values())):
+        with suppress(InputError, OSError):
+            header = open_recording(path).header
+            timely = [name for name in found if not found[name] and header.started.strftime(STAMP) in name]
+            if timely and header.config.get("rig", visit.rig) == visit.rig:
+                found[timely[0]] = path
+    return found
 
 
 def read_visit(path: Path) -> Visit:

@@ -98,8 +98,10 @@ class StepStart(Record):
     override: bool = False
     after: str | None = None
     """The label of the step from which the protocol counts its time."""
+    after_id: str | None = None
+    """The id of that step, or for an MVC after fatigue that of the last task."""
     after_s: float | None = None
-    """When that step ended, or for an MVC after fatigue the last task, on this step's signal clock."""
+    """When it ended, on this step's signal clock."""
     at_s: float | None = None
     """How long after that it was planned."""
     rest_s: float | None = None

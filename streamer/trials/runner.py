@@ -226,6 +226,7 @@ class TrialRunner:
         """The event holds all that a report needs to know of the protocol."""
         context, agenda, plan = self.context, self.agenda, plan_of(entry)
         context.meter.mvc = entry.settings.mvc or context.meter.mvc
+        anchor = anchor_of(entry, agenda.visit)
         data: dict[str, JsonValue] = {
             "step": entry.step,
             "step_id": agenda.new_id(context.t_s),
@@ -236,7 +237,8 @@ class TrialRunner:
             "entry": entry.key,
             "override": command.override,
             "after": entry.after,
-            "after_s": agenda.ended_s(anchor_of(entry, agenda.visit)),
+            "after_id": anchor.start.step_id if anchor else None,
+            "after_s": agenda.ended_s(anchor),
             "at_s": entry.at_s,
             "rest_s": entry.rest_s,
             "protocol": entry.settings.model_dump(mode="json"),

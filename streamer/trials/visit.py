@@ -119,6 +119,17 @@ class Visit(Record):
         """None while the participant is fresh."""
         return next((step for step in reversed(self.steps) if step.start.tires and step.has_result), None)
 
+    def anchor_of(self, step: StoredStep) -> VisitStep | None:
+        """The step from whose end this one was timed. An old MVC after fatigue does not name it."""
+        start, anchor = step.start, None
+        for each in self.steps:
+            if each.start.step_id == start.step_id:
+                return anchor
+            is_last_task = start.after_fatigue and each.start.tires and each.has_result
+            if each.start.step_id == start.after_id or (is_last_task and not start.after_id):
+                anchor = each
+        return None
+
     def see(self, event: Event, now: datetime, ied_mm: Mapping[str, float]) -> None:
         """Take one of `STEP_EVENTS`. A step's recording has been started just before the step."""
         if event.event == "trial_start":

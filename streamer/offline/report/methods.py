@@ -14,6 +14,7 @@ from streamer.offline.report.protocol import protocol_sentences
 from streamer.offline.results import LASTING, FileResults
 from streamer.offline.results.grid import BY_HAND
 from streamer.spans.line import ENDS_S
+from streamer.trials.record import StoredStep
 
 METHODS = {
     "clap": "common local all-pass filters (CLAP; Gilliam, Bingham, Blu and Jelfs)",
@@ -52,11 +53,12 @@ RULES = {
 }
 
 
-def paragraph(analysis: FileAnalysis, results: FileResults) -> str:
+def paragraph(analysis: FileAnalysis, results: FileResults, steps: Sequence[StoredStep] = ()) -> str:
+    """`steps` are told of in place of the file's own."""
     source = analysis.recording.header.config.get("source", {}) if analysis.recording else {}
     grids = [each.grid for each in results.grids.values()]
     sentences = [
-        *protocol_sentences(results.steps),
+        *protocol_sentences(steps or results.steps),
         *_acquisition(results, source),
         *(_cleaning(results, analysis.config.filters) if grids else ()),
         *(_measures(analysis.config.estimator, grids) if grids else ()),

@@ -56,6 +56,16 @@ def section(results: GridResults, span: Interval) -> Markup:
     return tag("section", *parts, tag("div", *halves, class_="halves"))
 
 
+def fatigue_of(results: GridResults, result: Summary | None) -> Iterator[Markup]:
+    """The head of a grid's section, for one of a visit's tasks."""
+    yield from _doubts(results)
+    if result and result.velocity:
+        yield from (_tiles(results, result, result.velocity), *_fatigue(results, result))
+    else:
+        why = NO_SLOPE[result.no_slope or "no_velocity"] if result else "no contraction counts"
+        yield tag("p", f"There is no fatigue slope: {why}.", class_="warning")
+
+
 def _label(results: GridResults, name: str) -> str:
     unit = results.force.unit if name == "force" and results.force else MEASURES[name].unit
     return f"{MEASURES[name].title} ({unit})"

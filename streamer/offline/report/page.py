@@ -1,13 +1,13 @@
 """Puts the report together."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from importlib.resources import files
 
 from devices.files.xdf import Recording
 from streamer import __version__
 from streamer.messages import Event
 from streamer.offline.analysis import FileAnalysis
-from streamer.offline.report import methods, muscle, stimuli, trial
+from streamer.offline.report import methods, muscle, ratings, stimuli, trial
 from streamer.offline.report.markup import Markup, join, table, tag
 from streamer.offline.results import FileResults
 
@@ -34,6 +34,9 @@ def render(analysis: FileAnalysis, results: FileResults) -> str:
         *trial.section(results, span),
         *stimuli.section(results),
         *(muscle.section(grid, span) for grid in results.grids.values()),
+        *ratings.section(
+            [each for step in results.steps for each in results.trial.ratings(step)], results.steps
+        ),
         *_events(events),
         *stimuli.visit_course(results.trial.visit),
         *trial.visit_section(results.trial.visit, results.trial.name),
@@ -43,11 +46,20 @@ def render(analysis: FileAnalysis, results: FileResults) -> str:
             tag("p", methods.paragraph(analysis, results)),
             tag("p", " ".join(results.info.provenance)),
         ),
-        tag("footer", f"Made by hdemg-streamer {__version__}, a research tool and not a medical device."),
     ]
+    return document(f"{name}: fatigue report", body)
+
+
+def document(title: str, body: Sequence[Markup]) -> str:
+    foot = tag("footer", f"Made by hdemg-streamer {__version__}, a research tool and not a medical device.")
     style = Markup(files(__package__).joinpath("style.css").read_text(encoding="utf-8"))
-    head = tag("head", HEAD, tag("title", f"{name}: fatigue report"), tag("style", style))
-    return "<!doctype html>\n" + tag("html", head, tag("body", tag("main", *body)), lang="en")
+    head = tag("head", HEAD, tag("title", title), tag("style", style))
+    return "<!doctype html>\n" + tag("html", head, tag("body", tag("main", *body, foot)), lang="en")
+
+
+def header(kind: str, name: str, facts: Mapping[str, object]) -> Markup:
+    listed = (tag("div", tag("dt", key), tag("dd", str(value))) for key, value in facts.items() if value)
+    return tag("header", tag("p", kind), tag("h1", name), tag("dl", *listed))
 
 
 def _header(name: str, results: FileResults, recording: Recording | None) -> Markup:
@@ -59,8 +71,7 @@ def _header(name: str, results: FileResults, recording: Recording | None) -> Mar
         "Signal": f"{len(info.channels)} channels at {info.rate_hz:g} Hz",
         "Samples lost": f"{results.lost_samples}",
     }
-    listed = (tag("div", tag("dt", key), tag("dd", str(value))) for key, value in facts.items() if value)
-    return tag("header", tag("p", "Fatigue report"), tag("h1", name), tag("dl", *listed))
+    return header("Fatigue report", name, facts)
 
 
 def _events(events: Sequence[Event]) -> Iterator[Markup]:

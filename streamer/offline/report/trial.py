@@ -65,11 +65,11 @@ def section(results: FileResults, span: Interval) -> Iterator[Markup]:
     steps, force_figure = results.steps, _force_figure(results, span)
     if steps or force_figure:
         title = steps[0].start.title if len(steps) == 1 else "Trial" if steps else "Force"
-        outcomes = (_result(step, results.trial.mvc(step)) for step in steps)
+        outcomes = (step_result(step, results.trial.mvc(step)) for step in steps)
         yield tag("section", tag("h2", title), *outcomes, force_figure, *map(_efforts, steps))
 
 
-def _result(step: StoredStep, mvc: float | None) -> Markup:
+def step_result(step: StoredStep, mvc: float | None) -> Markup:
     if step.discarded:
         return tag("p", f"{step.start.title} was discarded. {step.end.text}", class_="review")
     if step.end.held_s is not None:

@@ -10,7 +10,7 @@ from streamer.offline.analysis import FileAnalysis
 from streamer.offline.results.courses import ForceCourse, ForceReader
 from streamer.offline.results.grid import GridResults
 from streamer.offline.results.second_pass import SecondPass
-from streamer.offline.results.steps import RecordedTrial
+from streamer.offline.results.steps import RecordedTrial, unread_reviews
 from streamer.offline.results.stimuli import StimulusResults, efforts_in
 from streamer.recording.choices import Choices, discards_in
 from streamer.spans import Courses, Summary, summarise
@@ -82,7 +82,8 @@ class FileResults:
         """Fit the chosen spans, in place of any earlier ones. Other channels need a new analysis."""
         own = {step.start.step_id for step in self.steps}
         self.choices = choices
-        nearby = discards_in(self._folder) if self._folder else []
+        nearby, unread = discards_in(self._folder) if self._folder else ([], {})
+        self.trial.unread = list(unread_reviews(unread, self.trial.visit))
         self.trial.choose([*(each for each in nearby if each.step_id not in own), *choices.discards])
         self.stimuli.finish(self.force, self.steps)
         for grid in self.grids.values():

@@ -1,8 +1,9 @@
 """The results of one grid: its estimates, its contractions and runs, and its quality."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from streamer.analysis.grids.grid import Grid
@@ -12,6 +13,7 @@ from streamer.offline.results.units import UnitCourses
 from streamer.spans import Interval, Span, Summary, resolve, summarise, summarise_run
 from streamer.spans.span import CHOSEN, FEWEST_EFFORTS, cued_effort
 from streamer.trials.record import StoredStep
+from streamer.trials.strength import counted
 
 LASTING = 0.1
 """The share of the time for which a problem or a doubt must have been there to stand out."""
@@ -122,7 +124,20 @@ class GridResults:
     @property
     def main(self) -> Summary | None:
         """What the file is about: a choice with a line, or else a task, or else the longest line."""
+        return self._leading(lambda _: True)
 
+    def standing_for(self, step: StoredStep) -> list[Summary]:
+        """What a step is about. That is the strongest effort of an MVC, and each level of a staircase."""
+        step_id = step.start.step_id
+        if step.start.task and step.start.task != "staircase":
+            found = [self._leading(lambda span: span.parent == step_id)]
+        else:
+            best = sorted(counted(step), key=lambda effort: effort.peak or 0)[-1:]
+            efforts = [(step_id, each.effort) for each in (step.efforts if step.start.task else best)]
+            found = [self._leading(partial(_is_of, effort)) for effort in efforts]
+        return [each for each in found if each]
+
+    def _leading(self, counts: Callable[[Span], bool]) -> Summary | None:
         def rank(result: Summary) -> tuple[bool, bool, bool, float]:
             spans = [effort.span for effort in result.efforts or [result]]
             is_chosen, has_line = self.is_chosen(result), bool(result.velocity)
@@ -134,7 +149,8 @@ class GridResults:
             for run in self.runs
             if run.span.id.startswith(CHOSEN) or all(each.span.yields_to_run for each in run.efforts)
         ]
-        return max([*(c for c in self.contractions if not c.span.discarded), *runs], key=rank, default=None)
+        kept = [each for each in (*self.contractions, *runs) if counts(each.span) and not each.span.discarded]
+        return max(kept, key=rank, default=None)
 
     def is_chosen(self, result: Summary) -> bool:
         """Whether it, or an effort of it, was set in review."""
@@ -187,6 +203,10 @@ class GridResults:
         """Each with its share of the time. An electrode that was left out by hand needs none."""
         advised = (each for each in self._advised.most_common() if each[0] != BY_HAND)
         return [(self._advice[problem], n / self._reports) for problem, n in advised]
+
+
+def _is_of(effort: tuple[str, int], span: Span) -> bool:
+    return (span.parent, span.effort) == effort
 
 
 def cued_spans(step: StoredStep) -> Iterator[Span]:

@@ -2,8 +2,9 @@
 
 import math
 from array import array
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from pathlib import Path
 from typing import TypeAlias
 
 from devices.errors import InputError
@@ -12,7 +13,8 @@ from devices.files.xdf.parts import STAMP
 from devices.stream import Block, Item
 from streamer.messages import Event
 from streamer.messages.stimulus import Stimulus
-from streamer.recording.visit_files import read_visit, visit_paths
+from streamer.recording.choices import SUFFIX
+from streamer.recording.visit_files import read_visit, recordings_of, visit_paths
 from streamer.spans.courses import Ticker
 from streamer.trials import ForceSettings
 from streamer.trials.force import ForceMeter
@@ -39,7 +41,8 @@ class RecordedTrial:
         self._events = [event.model_copy(update={"t_s": event.t_s / self._stretch}) for event in events]
         self._told = stored_steps(self._events)
         self._judged = self.steps = self._told
-        self._visit, self.name = _find_visit(recording, self._told) if recording else (None, "")
+        found = _find_visit(recording, self._told) if recording else (None, None, "")
+        self._visit, self.visit_path, self.name = found
         """`name` is the one that the file had when it was recorded, and by which its visit knows it."""
         self.visit = self._visit
         self._channel = next((step.force.channel for step in self._told if step.force.channel), None)
@@ -48,6 +51,8 @@ class RecordedTrial:
             self._ticker = Ticker(recording.header.info.rate_hz, self._channel)
         self._ticks = array("d")
         self._stimuli: Sequence[Event] = ()
+        self.unread: list[str] = []
+        """A warning for each review of its visit that cannot be read."""
 
     def watch(self, items: Iterable[Item]) -> Iterator[Item]:
         for item in items:
@@ -115,6 +120,7 @@ class RecordedTrial:
     def warnings(self) -> list[str]:
         both = zip(self.steps, self._told, strict=True)
         texts = [event.text for event in self._events if event.data.get("problem") == "zero_moved"]
+        texts += self.unread
         return list(
             dict.fromkeys([*texts, *(text for step, told in both for text in self._doubts(step, told))])
         )
@@ -233,11 +239,22 @@ class RecordedTrial:
             yield f"{title}: its target was a share of an MVC of {used:.4g} {step.force.unit}, which {now}."
 
 
-def _find_visit(recording: Recording, steps: Sequence[StoredStep]) -> tuple[Visit | None, str]:
+def unread_reviews(unread: Mapping[Path, str], visit: Visit | None) -> Iterator[str]:
+    """A warning for each of these reviews that is of one of the visit's recordings."""
+    for path, why in unread.items() if visit else ():
+        of = path.with_name(path.name.removesuffix(SUFFIX))
+        if visit and (of.name in visit.recordings or of in recordings_of(visit, path.parent).values()):
+            yield (
+                f"The review {path.name} cannot be used: {why}. If an effort or a step was discarded in it, "
+                "that counts again, and the MVC may be wrong."
+            )
+
+
+def _find_visit(recording: Recording, steps: Sequence[StoredStep]) -> tuple[Visit | None, Path | None, str]:
     """By the ids of its steps, or else by the time at which it began, so that it may have been renamed."""
     path, header = recording.files[0].path, recording.header
     ids, stamp = {step.start.step_id for step in steps if step.start.recorded}, header.started.strftime(STAMP)
-    found: list[tuple[tuple[bool, bool], Visit, str]] = []
+    found: list[tuple[tuple[bool, bool], Visit, Path, str]] = []
     for visit_path in visit_paths(path.parent):
         with suppress(InputError):
             visit = read_visit(visit_path)
@@ -246,9 +263,9 @@ def _find_visit(recording: Recording, steps: Sequence[StoredStep]) -> tuple[Visi
             for name in visit.recordings:
                 is_only = timely == [name] and visit.rig == header.config.get("rig", visit.rig)
                 if (name in by_id and name in timely) or name == path.name or is_only:
-                    found.append(((name in by_id, name == path.name), visit, name))
+                    found.append(((name in by_id, name == path.name), visit, visit_path, name))
     best = max(found, key=lambda each: (each[0], each[1].updated), default=None)
-    return (best[1], best[2]) if best else (None, path.name)
+    return best[1:] if best else (None, None, path.name)
 
 
 def _stretched(step: StoredStep, factor: float) -> StoredStep:

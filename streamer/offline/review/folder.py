@@ -18,13 +18,13 @@ class ReviewFolder:
 
     def __init__(self, path: Path, config_for: Callable[[Path], Config]) -> None:
         self.paths = {_readable(file.name): file.path for file in find_files([path]).files}
-        self._config_for = config_for
+        self.config_for = config_for
         self._open: dict[str, ReviewedFile] = {}
         self._lock = threading.Lock()
 
     def config(self, name: str) -> Config:
         """As the options have it, without what was said of the file in review."""
-        return self._config_for(self._path(name))
+        return self.config_for(self._path(name))
 
     def _path(self, name: str) -> Path:
         if name not in self.paths:
@@ -38,7 +38,7 @@ class ReviewFolder:
             if file and file.is_replaced:
                 file.close()
                 file = None
-            self._open[name] = file or ReviewedFile(self._config_for(path))
+            self._open[name] = file or ReviewedFile(self.config_for(path))
             if len(self._open) > MOST_OPEN:
                 self._open.pop(next(iter(self._open))).close()
             return self._open[name]

@@ -51,6 +51,7 @@ def file_state(file: ReviewedFile) -> dict[str, Any]:
         }
         if file.results:
             state["results"] = {name: grid_state(grid) for name, grid in file.results.grids.items()}
+            state["has_visit"] = file.results.trial.visit is not None
             state["steps"] = [_step_state(step) for step in file.results.steps]
             state["warnings"] = [*file.results.trial.warnings, *file.choices.unused(grids)]
         return state

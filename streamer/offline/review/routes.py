@@ -10,6 +10,8 @@ from pydantic import Field, StrictBool, ValidationError
 from devices.errors import InputError
 from devices.settings import Name, Settings
 from streamer.offline.report import render
+from streamer.offline.report.visit import render_visit
+from streamer.offline.results.visit import VisitResults
 from streamer.offline.review import asking, frames
 from streamer.offline.review.file import ReviewedFile
 from streamer.offline.review.folder import ReviewFolder
@@ -140,6 +142,7 @@ def review_routes(folder: ReviewFolder) -> list[web.RouteDef]:
         route("GET", "/api/stimuli", _FileRequest, _stimuli),
         route("GET", "/api/traces", _TracesRequest, _traces),
         route("GET", "/report", _FileRequest, _report),
+        route("GET", "/visit-report", _FileRequest, lambda file, _: _visit_report(file, folder)),
         route("POST", "/api/span", _SpanRequest, lambda f, r: f.choose_span(r.grids, (r.from_s, r.to_s))),
         route("POST", "/api/span/undo", _UndoRequest, _undo),
         route("POST", "/api/discard", _DiscardRequest, lambda f, r: f.discard(r.discard)),
@@ -177,6 +180,16 @@ def _report(file: ReviewedFile, asked: _FileRequest) -> web.Response:
     with file.lock:
         file.refresh()
         file.finished()[1].choose(file.choices)  # The review of another recording may have changed the MVC.
-        page = render(*file.finished()).encode("utf-8", "replace")
+        return _page(render(*file.finished()))
+
+
+def _visit_report(file: ReviewedFile, folder: ReviewFolder) -> web.Response:
+    if (path := file.finished()[1].trial.visit_path) is None:
+        raise InputError("No visit's file that lists this recording lies beside it.")
+    return _page(render_visit(VisitResults(path, folder.config_for)))
+
+
+def _page(text: str) -> web.Response:
+    page = text.encode("utf-8", "replace")
     headers = {"Content-Security-Policy": POLICY}
     return web.Response(body=page, content_type="text/html", charset="utf-8", headers=headers)

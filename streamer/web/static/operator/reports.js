@@ -14,6 +14,21 @@ export function stepReport({ recording }, text) {
   return recording && !(active && fileName(path) === recording) ? reportLink(recording, text) : null;
 }
 
+const visits = html("select", { id: "visit-reports", "aria-label": "Visit" });
+const visitLink = html("a", { id: "open-visit-report", target: "_blank" }, "Report of the whole visit");
+const visitRow = html("p", { hidden: "" });
+visitRow.append(visits, " ", visitLink);
+$("study").after(visitRow);
+visits.onchange = () => (visitLink.href = `/reports/${encodeURIComponent(visits.value)}`);
+
+async function listVisits() {
+  const listed = (await (await fetch("/api/visits")).json()).visits;
+  const title = ({ participant, visit, started }) => [participant, visit, started.slice(0, 16).replace("T", " ")].filter(Boolean).join(", ");
+  visits.replaceChildren(...listed.map((each) => html("option", { value: each.file }, title(each))));
+  visits.onchange();
+  visitRow.hidden = !listed.length;
+}
+
 $("open-reports").onclick = async () => {
   $("recordings").replaceChildren();
   $("reports").showModal();
@@ -24,6 +39,7 @@ $("open-reports").onclick = async () => {
     $("reports-note").textContent = recordings.length
       ? "Newest first. A report takes a few seconds to make, and is saved beside its recording."
       : "Nothing has been recorded yet. Each step of a trial is recorded by itself.";
+    await listVisits();
   } catch {
     $("reports-note").textContent = "The service did not answer.";
   }

@@ -19,7 +19,7 @@ function showFile(index) {
   const name = $("file").value;
   $("previous-file").disabled = index === 0;
   $("next-file").disabled = index === $("file").length - 1;
-  $("report").hidden = $("grid").hidden = true;
+  $("report").hidden = $("visit-report").hidden = $("grid").hidden = true;
   document.title = `${name} · Review`;
   history.replaceState(null, "", `#${encodeURIComponent(name)}`);
   openFile(name);
@@ -30,6 +30,7 @@ onDraw(() => {
   if (changed($("grid"), names)) $("grid").replaceChildren(...names.map((value) => html("option", { value }, value)));
   Object.assign($("grid"), { value: review.gridName, hidden: names.length < 2 });
   Object.assign($("report"), { href: address("/report"), hidden: !review.file.results });
+  Object.assign($("visit-report"), { href: address("/visit-report"), hidden: !review.file.has_visit });
   setText($("file").selectedOptions[0], label(review.name, hasChoices()));
 }, { needsGrid: false });
 
