@@ -60,6 +60,8 @@ def measure_twitch(
     first = max(2, round(BEFORE_S * rate_hz))
     if np.isnan(readings).any() or len(readings) <= first + last + 2 * EARLIEST_PEAK_S * rate_hz:
         return None
+    if readings[:first].all() and np.count_nonzero(readings == 0) > 2 * EARLIEST_PEAK_S * rate_hz:
+        return None  # Lost samples that come as zeros are known to be lost only once they end.
     before, force = float(readings[:first].mean()), smoothed(readings, rate_hz)
     start = first + round(EARLIEST_PEAK_S * rate_hz)
     swing = float(force[start:][np.abs(force[start:] - before).argmax()]) - before
@@ -71,10 +73,10 @@ def measure_twitch(
     # The force often collapses after the peak, so the foot is sought before it only.
     foot = min(sign * float(readings[first - max(1, first // 5) : first].mean()), rising[: peak + 1].min())
     size = float(rising[peak] - foot)
-    unfinished = peak == len(rising) - 1 and in_effort and size > 0.02 * abs(before - zero)
+    noise = float(readings[:first].std())
+    unfinished = peak == len(rising) - 1 and size > max(0.02 * abs(before - zero), 5 * noise)
     raw = sign * readings[start:stop]
     saturated = np.count_nonzero(raw == raw.max()) > SATURATED_S * rate_hz and (in_effort or size > 0)
-    noise = float(readings[:first].std())
     peak_s = (start + peak - first) / rate_hz
     return Twitch(before, sign, in_effort, None if unfinished or saturated else size, peak_s, noise)
 

@@ -303,3 +303,10 @@ def test_a_real_hold_has_no_stimulus_in_its_emg_or_its_force(data_dir, real):
     if real is VASTUS:
         force = [channel.role for channel in hold.info.channels].index("force")
         assert stimuli(source(FORCE), hold.samples[:, [force]]) == []
+
+
+def test_a_twitch_that_is_cut_off_or_lost_as_zeros_has_no_size():
+    simulator, samples = stimulated(trigger=True)
+    assert stimuli(simulator.info, samples[: round(5.25 * RATE)])[-1].twitch is None
+    samples[round(5.214 * RATE) : round(5.45 * RATE)] = 0
+    assert stimuli(simulator.info, samples)[-1].twitch is None
