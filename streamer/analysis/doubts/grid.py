@@ -69,9 +69,11 @@ class GridDoubts(HeldDoubts):
         delay_s = found.choice.delay / self._rate_hz
         self._cross.observe(self._spectra.frames, found.pairs, found.choice, self._noise)
         signs = self._cross.signs(delay_s, spacing_mm, self._noise.power)
-        # Hum gives the signs of every other cause.
-        self.hum_drowns, humming = False, self._hum.is_harmful(found.pairs, found.choice, t_s)
-        self._found = ["hum"] if humming else self._likeliest_cause(found, signs)
+        causes = self._likeliest_cause(found, signs)
+        # Hum gives the signs of every other cause, so it is ruled out before a new one is named.
+        is_new = not set(causes) <= set(self._found)
+        self._found = ["hum"] if self._hum.is_harmful(found.pairs, found.choice, is_new, t_s) else causes
+        self.hum_drowns = False
         if self._unusual.observe(spacing_mm / (1000 * delay_s)):
             self._found.append("unusual_velocity")
         if found.choice.count == 1:

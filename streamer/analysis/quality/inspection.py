@@ -80,8 +80,7 @@ class Inspection:
         flag("flat", span == 0)
         yield
 
-        products = neighbours.mean_products(frame.filtered)
-        unlevelled = products if frame.scale is None else products / (frame.scale * frame.scale.T)
+        products = signed_products = neighbours.mean_products(frame.filtered)
         if self._differential:
             products = np.abs(products)  # The sign of a differential depends on which way it is wired.
         flag("flat", neighbours.faint(np.where(sound, products.diagonal(), np.inf), adjacency))
@@ -129,7 +128,7 @@ class Inspection:
             flag("unlike_neighbours", odd)
         yield
 
-        flag("interpolated", self._interpolation.find(unlevelled, sound, leniency))
+        flag("interpolated", self._interpolation.find(signed_products, frame, sound, leniency))
         if (sound != (whole.power < np.inf)).any():
             whole = Similarity.of(products, sound, adjacency)
         flag("bridged", neighbours.bridged(whole, fast, adjacency, leniency))

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from streamer.analysis.quality.frames import QualityFrame
 from streamer.analysis.quality.layout import Adjacency, Floats, Mask, typical
 
 NEAR_ZERO = 0.1
@@ -25,14 +26,19 @@ they leave of others, it has none: what is left is rounding."""
 DISTINCT = 0.1
 """And less than this share of its distance from the nearest of them, or it is only bridged to that one."""
 FEWEST_ALIKE = 3
+EAGER_FRAMES, SELDOM = 4, 6
+"""Scripts replace an electrode for a whole file, and it shows best as a contraction begins. So after this
+many frames of the same state without one, only one frame in so many is fitted."""
 PRECISION = 1e-6
 """Of a signal's power. No amplifier resolves less, so below this a simulated signal is not judged."""
 
 
 def is_rectified(raw: Floats) -> bool:
     """Whether most of these signals, as places x samples, have lost their sign. Flat ones do not count."""
-    low, high = raw.min(axis=1), raw.max(axis=1)
-    mean = raw.mean(axis=1)
+    low = raw.min(axis=1)
+    if not (low >= 0).any():
+        return False
+    high, mean = raw.max(axis=1), raw.mean(axis=1)
     folded = (low >= 0) & (low < NEAR_ZERO * mean) & (mean < MOST_MEAN * high)
     return bool(2 * np.count_nonzero(folded) > np.count_nonzero(high > low))
 
@@ -75,9 +81,21 @@ class Interpolation:
             left[before], left[after], right[before], right[after],
         ], axis=1)  # fmt: skip
         self._sums = np.repeat(np.eye(5), (1, 2, 2, 2, 4), axis=0)
+        self._clear_frames, self._was_active = 0, False
 
-    def find(self, products: Floats, sound: Mask, leniency: Floats) -> Mask:
-        """`products` holds the mean product of every two places, with the gains that they came with."""
+    def find(self, products: Floats, frame: QualityFrame, sound: Mask, leniency: Floats) -> Mask:
+        """`products` holds the mean product of every two of the frame's filtered signals."""
+        self._clear_frames = self._clear_frames + 1 if frame.active == self._was_active else 0
+        self._was_active = frame.active
+        if self._clear_frames > EAGER_FRAMES and self._clear_frames % SELDOM:
+            return np.zeros(len(sound), bool)
+        unlevelled = products if frame.scale is None else products / (frame.scale * frame.scale.T)
+        found = self._fit(unlevelled, sound, leniency)
+        if found.any():
+            self._clear_frames = 0
+        return found
+
+    def _fit(self, products: Floats, sound: Mask, leniency: Floats) -> Mask:
         inner = sound & (np.count_nonzero(sound[self._adjacent], axis=0) >= 2)
         found = np.zeros(len(sound), bool)
         if np.count_nonzero(inner) < 2:

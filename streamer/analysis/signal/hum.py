@@ -51,7 +51,7 @@ class Hum(NamedTuple):
     @property
     def is_plain(self) -> bool:
         """Whether it is more than the regular firing of a motor unit could give."""
-        return bool(self.contrast * self.records**0.75 > PLAIN_CONTRAST or self.shares.sum() > PLAIN_SHARE)
+        return _is_plain(self.contrast, self.records, float(self.shares.sum()))
 
 
 class HumFinder:
@@ -66,7 +66,7 @@ class HumFinder:
     def forget(self) -> None:
         self._memory = 0.0
 
-    def observe(self, signals: Array) -> list[Hum]:
+    def observe(self, signals: Array, faint_too: bool = False) -> list[Hum]:
         """Add one record, as signals x samples. Each signal counts alike, so no bad electrode decides."""
         bin_hz = self._rate_hz / signals.shape[1]
         first, end = round(LOWEST_HZ / bin_hz), round(self._top_hz / bin_hz)
@@ -87,9 +87,11 @@ class HumFinder:
         self._memory = min(MEMORY, CONTRAST / max(greatest, 1.0))
         if greatest < max(LEAST_CONTRAST, CONTRAST / self._records):
             return []
+        in_lines = float((spectrum - floor)[contrast > max(LEAST_CONTRAST, greatest / 4)].sum())
+        if not (faint_too or greatest > CONTRAST or _is_plain(greatest, self._records, in_lines)):
+            return []  # Motor units mostly give such lines, and placing them is most of the cost.
         combs = (self._comb(each, spectrum, floor, contrast, bin_hz) for each in self._candidates_hz)
         found = [comb for comb in combs if comb]
-        in_lines = float((spectrum - floor)[contrast > max(LEAST_CONTRAST, greatest / 4)].sum())
         return found if sum(comb.shares.sum() for comb in found) > EXPLAINED * in_lines else []
 
     def _comb(
@@ -115,6 +117,10 @@ class HumFinder:
                 return None
             hz = bin_hz * float(weights @ np.vecdot(lines, lobes) / (weights @ (harmonics * shares)))
         return Hum(hz, shares, contrast[middles], self._records)
+
+
+def _is_plain(contrast: float, records: float, share: float) -> bool:
+    return bool(contrast * records**0.75 > PLAIN_CONTRAST or share > PLAIN_SHARE)
 
 
 @lru_cache(maxsize=8)

@@ -23,7 +23,7 @@ LAG_LOOKS = 1.5
 DRIFT_CONTRAST = 200.0
 """A fainter line is not placed well enough to show its drift in full."""
 N_PROBES = 16
-EAGER_S, SELDOM = 2.0, 4
+EAGER_S, SELDOM = 2.0, 8
 """Hum is looked for twice a record while it is followed or the signal is new, and else so much less often."""
 
 
@@ -82,16 +82,20 @@ class Mains:
     def add(self, raw: Array) -> bool:
         """Take one step, as samples x channels. Returns whether the notches are to move."""
         record, decimation = self._record, self._timing.decimation
-        np.matmul(raw[::decimation], self._probes, out=record[self._steps % len(record)])
+        is_eager = bool(self._followed) or self._looks * RECORD_S / 2 < EAGER_S
+        looks_to_wait = 0 if is_eager else -(self._looks + 1) % SELDOM
+        if looks_to_wait < 2:
+            np.matmul(raw[::decimation], self._probes, out=record[self._steps % len(record)])
         self._steps += 1
         if self._steps % self._look_steps:
             return False
         self._looks += 1
-        if not self._followed and self._looks * RECORD_S / 2 > EAGER_S and self._looks % SELDOM:
+        if looks_to_wait:
             return False
         oldest, is_whole = self._steps % len(record), self._steps >= len(record)
         parts = [record[oldest:], record[:oldest]] if is_whole else [record[:oldest]]
-        found = self._finder.observe(np.concatenate(parts).reshape(-1, record.shape[2]).T)
+        signals = np.concatenate(parts).reshape(-1, record.shape[2]).T
+        found = self._finder.observe(signals, faint_too=bool(self._followed))
         moved = False
         for hum in found:
             nominal_hz = min(self._nominals_hz, key=lambda hz: abs(hz - hum.hz))
