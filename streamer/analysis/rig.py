@@ -192,10 +192,15 @@ class RigAnalysis:
         self._stimuli.lose(gap.index, gap.length)
         may_be_bridged = self._begun and gap.length <= self._bridges.longest
         messages = [] if may_be_bridged else self._resume_at(gap.index + gap.length)
-        return [*messages, gap_event(gap, self._info.rate_hz)]
+        return [*messages, *self._settle_hum(gap.length), gap_event(gap, self._info.rate_hz)]
+
+    def _settle_hum(self, n_lost: int) -> list[Message]:
+        """A bridge has no hum in it. Where that makes the notches ring, the loss counts as a break."""
+        rings = self._steps is not None and self._steps.filter.rings_after(n_lost)
+        return self._resume_at(self._next or 0) if rings and n_lost <= self._bridges.longest else []
 
     def _feed_blank(self, blank: Blank) -> list[Message]:
-        rate_hz, messages = self._info.rate_hz, []
+        rate_hz, messages = self._info.rate_hz, self._settle_hum(blank.length)
         if blank.grid is None:
             self.blank_samples += blank.length
         for pipeline in self.pipelines:

@@ -15,6 +15,8 @@ from streamer.delay.products import Array
 BAND_ORDER = 4
 ABOVE_BAND = 1.25
 """Harmonics are followed up to this multiple of the low-pass frequency, which leaves a tenth of them."""
+STRAIGHT_S = 0.003
+"""For so long, a straight line can stand in for hum."""
 WIDEST_NOTCH_HZ, HALVING_S = 32.0, 0.06
 """A narrow notch takes half a second to silence hum. So where hum is followed, notches start this wide, and
 halve their width so often. After twice that time they leave a fiftieth of it."""
@@ -54,6 +56,11 @@ class Filter:
     def times_hum_found(self) -> int:
         """When this rises, the steps so far had hum in them, and those to come have not."""
         return self._mains.times_found if self._mains else 0
+
+    def rings_after(self, n_samples: int) -> bool:
+        """Whether a straight line over a loss of this length does more harm than starting anew."""
+        is_long = n_samples > STRAIGHT_S * self._timing.source_rate_hz
+        return is_long and self._mains is not None and self._mains.overwhelms
 
     def gain(self, hz: Array) -> Array:
         """The share of power that the band-pass lets through."""

@@ -17,6 +17,8 @@ MOST_LEFT = 0.03
 """Notches that leave less than this share of the double differentials' power stay where they are."""
 STRONG = 0.5
 """Hum with this share is followed even at its nominal frequency, since it rings on after every gap."""
+OVERWHELMING = 0.97
+"""A share of the power at which hum is six times the size of the EMG."""
 LEAST_MOVE_HZ = 0.002
 LAG_LOOKS = 1.5
 """From the middle of a record to the middle of the time for which it sets the notches."""
@@ -51,6 +53,8 @@ class Mains:
             [(nominal_hz, n) for n in range(1, N_HARMONICS + 1)] if nominal_hz else [*EITHER_MAINS]
         )
         """Each as a nominal frequency and a harmonic. Only `saw` and a rise of `times_found` reorder them."""
+        self.overwhelms = False
+        """Whether the hum is so strong that a moment without it would make the notches ring above the EMG."""
         self.times_found = 0
         """How often the notches have jumped to hum that they had been letting through."""
 
@@ -109,6 +113,7 @@ class Mains:
             elif hum.shares.sum() > STRONG or (is_whole and hum.is_plain and self._left(hum) > MOST_LEFT):
                 self._begin(nominal_hz, hum)
                 moved = True
+        self.overwhelms = bool(self._followed) and any(hum.shares.sum() > OVERWHELMING for hum in found)
         return moved
 
     def _begin(self, nominal_hz: int, hum: Hum) -> None:

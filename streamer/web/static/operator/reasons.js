@@ -27,6 +27,10 @@ const REASONS = {
   bad_electrodes: ["Too many bad electrodes"],
   wrong_map: ["The map looks wrong"],
   across_fibres: ["Grid is across the fibres"],
+  rectified: [
+    "The signals are rectified",
+    "No sample is negative, so there is no velocity or frequency. Stream the raw signals.",
+  ],
 };
 
 export const isResting = (reason) => reason === "rest" || reason === "warming_up";
