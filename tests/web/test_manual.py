@@ -7,10 +7,10 @@ from types import SimpleNamespace
 
 import pytest
 from playwright.sync_api import expect
-from streamer.offline.results.spans import NO_SLOPE
 
 from streamer.analysis.quality.problems import ELECTRODE_ADVICE, GRID_ADVICE
 from streamer.messages import DOUBTS
+from streamer.spans.summary import NO_SLOPE
 from streamer.web import WebSettings
 from streamer.web.site import GuardedSite
 from tests.support.manual import ROOT

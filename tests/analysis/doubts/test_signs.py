@@ -12,6 +12,7 @@ from benchmarks.simulated import HOLD, simulate
 from devices.simulator import Simulator, SimulatorSettings
 from streamer.analysis.doubts.non_travelling import WaveSigns
 from streamer.analysis.doubts.unusual import UnusualVelocity
+from streamer.analysis.quality import QualitySettings
 from streamer.messages import Estimate
 from tests.support.analysis import analyse, hold
 from tests.support.tasks import record_task
@@ -110,7 +111,9 @@ def test_a_muscle_that_tires_is_not_unusual():
     assert not any(unusual.observe(cv_m_s) for cv_m_s in np.linspace(3.8, 2.2, 100))
 
 
-def test_columns_over_two_muscles_disagree():
+def test_columns_over_two_muscles_disagree(monkeypatch):
+    # Columns that share no signal at all are otherwise refused as parts of two grids.
+    monkeypatch.setattr("benchmarks.simulated.QualitySettings", lambda: QualitySettings(enabled=False))
     line = {"rows": 8, "columns": 1}
     samples = [hold(2.5, **line, cv_m_s=cv_m_s, seed=seed)[1] for seed, cv_m_s in enumerate((3.2, 4, 5.2))]
     both = np.hstack([*(each[:, :8] for each in samples), samples[0][:, 8:]])

@@ -139,6 +139,15 @@ def test_hum_that_begins_in_a_hold_is_doubted_and_then_gone(hold):
     assert "hum" in late[0].doubts
 
 
+def test_a_lost_packet_under_overwhelming_hum_spoils_no_velocity(hold, before):
+    humming = changed.with_hum(hold, 49.7, size_uv=3000)
+    for start in (5000, 8100, 11_200):
+        humming.samples[start : start + 32] = 0
+    found = measure(humming)
+    assert (found.doubted, "gap" in found.findings) == (0, True)
+    assert np.nanmax(np.abs(found.cv_m_s / before.median - 1)) < 0.1
+
+
 @pytest.mark.parametrize(("which", "hz"), [(real.BICEPS, 49.7), (real.TRICEPS_BAD_ELECTRODE, 60.3)])
 def test_hum_on_real_muscle(data_dir, which, hz):
     hold = real.load(data_dir, which)

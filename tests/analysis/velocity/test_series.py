@@ -5,6 +5,7 @@ import pytest
 
 from benchmarks.simulated import HOLD, simulate
 from devices.stream import Block, Control
+from streamer.analysis.quality import QualitySettings
 from tests.support.analysis import analyse, hold
 
 
@@ -57,7 +58,9 @@ def test_the_spread_between_pairs_is_published():
     assert unlike.estimates()[-1].cv_spread_m_s == pytest.approx(0.3, abs=0.06)
 
 
-def test_pairs_that_contradict_each_other_give_no_velocity():
+def test_pairs_that_contradict_each_other_give_no_velocity(monkeypatch):
+    # Columns that share no signal at all are otherwise refused as parts of two grids.
+    monkeypatch.setattr("benchmarks.simulated.QualitySettings", lambda: QualitySettings(enabled=False))
     run = analyse(*two_columns(4, (3.2, 5.3), rows=4), align=False)
     assert {estimate.reason for estimate in run.estimates(2)} == {"pairs_disagree"}
 
