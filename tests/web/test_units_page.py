@@ -95,5 +95,6 @@ def test_review_shows_the_units_that_a_recording_holds(visit, tmp_path):
         expect(page.locator("#units-side tbody tr")).to_contain_text(
             re.compile(r"tracked \d s[78]\.\d4\.\d\d")
         )
+        expect(page.locator(".units-forces")).to_contain_text("Unit 1. Recruitment (% MVC): ")
         for name in ("Discharges", "Discharge rate", "Potential"):
             until(lambda name=name: page.get_by_role("img", name=name, exact=True).evaluate(INKED))
