@@ -145,6 +145,7 @@ class GridUnits:
                 if news.bad_channels != self._flagged:
                     self._flagged, self._good_until_s = news.bad_channels, -math.inf
                     self._unflagged = ~np.isin(self._channels, news.bad_channels)
+                    self._steps.filter.leave_out(0, ~self._unflagged)
                 self._steps.filter.saw_mains(news.mains_hz)
 
     def _add(self, step: Step) -> None:
