@@ -124,7 +124,7 @@ class SimulatorSettings(RegisteredSettings):
     endurance_s: float = Field(default=30, gt=0)
     """How long a steered effort can be held."""
     recovery_s: float | None = Field(default=None, ge=1, le=1e6)
-    """The time constant with which a steered rest restores strength and velocity. Left out, both are quick."""
+    """The time constant with which a steered rest restores strength and velocity. By default it is quick."""
     repeats: int = Field(default=8, ge=1, le=1_000_000)
     """The intermittent efforts after which the muscle is fresh again."""
     strength_loss_per_s: float = Field(default=0, ge=0, le=0.2)

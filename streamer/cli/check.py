@@ -49,7 +49,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _print_protocol(config: Config) -> None:
     if config.trial.steps:
-        print("Protocol:", *timetable(config.trial), sep="\n")
+        print("Protocol:", *(line.text for line in timetable(config.trial)), sep="\n")
 
 
 def _fit(config: Config) -> list[str]:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Protocol
+from typing import Any, Protocol
 
 from devices.stream import Samples, StreamInfo
 from streamer.analysis.grids.grid import Grid
@@ -100,6 +100,9 @@ class Rig(Protocol):
 
     @property
     def recording_directory(self) -> Path: ...
+
+    def read_protocol(self, path: Path) -> dict[str, Any]:
+        """As a configuration that names the file would. Raises InputError."""
 
     def status(self) -> Status:
         """The state at this moment, unnumbered. `/healthz` answers 503 while it has `problems`."""

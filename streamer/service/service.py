@@ -20,6 +20,7 @@ from streamer.analysis.grids.grid import Grid
 from streamer.config import Config
 from streamer.config.described import as_described_in_review
 from streamer.config.force_input import force_in_words
+from streamer.config.reading import read_protocol
 from streamer.messages import Event, Message, Status
 from streamer.outputs.metrics import prometheus_text
 from streamer.recording import Recorder
@@ -144,6 +145,8 @@ class Service:
     @property
     def control(self) -> RigControl:
         return self._live().control
+
+    read_protocol = staticmethod(read_protocol)
 
     def status(self) -> Status:
         state, outputs = self._state, self._publisher.statuses()

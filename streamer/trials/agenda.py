@@ -8,7 +8,15 @@ from devices.errors import InputError
 from streamer.messages import Event
 from streamer.trials.commands import Start
 from streamer.trials.force import ForceMeter
-from streamer.trials.protocol import Entry, anchor_of, entries_of, next_entry, usual_entries, with_added
+from streamer.trials.protocol import (
+    Entry,
+    anchor_of,
+    entries_of,
+    is_due_at_its_time,
+    next_entry,
+    usual_entries,
+    with_added,
+)
 from streamer.trials.record import make_id
 from streamer.trials.settings import RatingSettings, TrialSettings
 from streamer.trials.steps import TAIL_S
@@ -145,8 +153,13 @@ class Agenda:
 
     def _look_ahead(self) -> Outlook:
         visit, has_steps = self.visit, bool(self.settings.steps)
-        entry = next_entry(self.entries, visit, in_order=has_steps)
-        if entry and entry.is_timed and (anchor_s := self.ended_s(anchor_of(entry, visit))) is not None:
+        entries = self.entries
+        entry = next_entry(entries, visit, in_order=has_steps)
+        if (
+            entry
+            and is_due_at_its_time(entry, entries, visit)
+            and (anchor_s := self.ended_s(anchor_of(entry, visit))) is not None
+        ):
             countdown_s = entry.settings.countdown_s * (entry.kind != "rating")
             return Outlook(entry, anchor_s + (entry.at_s or 0) - countdown_s)
         # In the usual protocol, an MVC in between does not stop the clock of the rest after the task.

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from streamer.messages.trial import StepName, TaskName
 from streamer.trials.record import Discard
@@ -64,6 +64,13 @@ class Configure:
 
 
 @dataclass(frozen=True)
+class ChooseProtocol:
+    """Put the editor's draft to use. The names stay as they are."""
+
+    draft: dict[str, Any]
+
+
+@dataclass(frozen=True)
 class ChooseTask:
     """Change to another task, and to the length that it last had."""
 
@@ -89,6 +96,7 @@ Command: TypeAlias = (
     | Rate
     | Discard
     | Configure
+    | ChooseProtocol
     | ChooseTask
     | NewVisit
     | Resume

@@ -6,6 +6,7 @@ from devices.errors import InputError
 from streamer.trials.agenda import Agenda
 from streamer.trials.commands import (
     AddEntry,
+    ChooseProtocol,
     ChooseTask,
     Command,
     Configure,
@@ -15,10 +16,11 @@ from streamer.trials.commands import (
     SkipEntry,
 )
 from streamer.trials.context import Cue, StepContext
+from streamer.trials.draft import settings_with
 from streamer.trials.protocol import ALL_OUT_S
 from streamer.trials.ratings import answer
 from streamer.trials.record import Discard
-from streamer.trials.settings import MOST_STEPS, Step, TrialSettings, same_name
+from streamer.trials.settings import MOST_STEPS, Step, StepError, TrialSettings, same_name
 from streamer.trials.visit import AddedStep, Visit
 
 
@@ -45,6 +47,8 @@ def edit(command: Command, agenda: Agenda, context: StepContext, in_step: bool, 
             _begin(command.settings.model_copy(update={"mvc": typed}), agenda, context)
         case Configure() if command.settings != agenda.settings:
             agenda.configure(command.settings)
+        case ChooseProtocol():
+            agenda.configure(_with_draft(command, agenda))
         case ChooseTask():
             _choose_task(command, agenda)
         case NewVisit():
@@ -70,6 +74,13 @@ def _begin(settings: TrialSettings, agenda: Agenda, context: StepContext) -> Non
     agenda.begin(settings, agenda.visit.hold_s_by_task)
     context.out.append(NewVisit())
     context.emit("visit_changed", "A new visit has begun.")
+
+
+def _with_draft(command: ChooseProtocol, agenda: Agenda) -> TrialSettings:
+    try:
+        return settings_with(command.draft, agenda.settings)
+    except StepError as error:
+        raise InputError(str(error)) from None
 
 
 def _choose_task(command: ChooseTask, agenda: Agenda) -> None:

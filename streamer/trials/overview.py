@@ -4,7 +4,9 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
-from streamer.trials.commands import Command, Configure, NewVisit, Start
+from streamer.trials.agenda import Agenda
+from streamer.trials.commands import ChooseProtocol, Command, Configure, NewVisit, Start
+from streamer.trials.draft import settings_with
 from streamer.trials.edits import is_another_person
 from streamer.trials.protocol import (
     ALL_OUT_S,
@@ -12,8 +14,10 @@ from streamer.trials.protocol import (
     SHARES,
     Entry,
     attempts_at,
+    entries_of,
     is_done,
     keys_in_use,
+    next_entry,
     result_of,
 )
 from streamer.trials.record import TITLES
@@ -81,6 +85,16 @@ def question_before(command: Command, runner: TrialRunner) -> Question | None:
                 "Targets would be shares of the typed one, until you empty its field."
             )
             return Question("Use the typed MVC?", text, [Answer("Use the typed one")])
+        case ChooseProtocol(draft) if visit.is_under_way:
+            new = settings_with(draft, agenda.settings)
+            coming = next_entry(entries_of(new), visit, in_order=bool(new.steps))
+            text = "All that has been measured stays. "
+            text += (
+                f"The next step would be {coming.title}: {plan_of(coming).text}"
+                if coming
+                else "No step would be left."
+            )
+            return Question("Change the protocol in the middle of this visit?", text, [Answer("Change it")])
         case Start(override=False) if (
             agenda.entry_for(command).kind == "mvc" and visit.last_task and force.mvc
         ):
@@ -89,12 +103,23 @@ def question_before(command: Command, runner: TrialRunner) -> Question | None:
                 "A new one would replace it, and change every later target."
             )
             return Question("Replace the first MVC?", text, [Answer("Replace it", {"override": True})])
-        case Start() if (
-            agenda.entry_for(command) == agenda.outlook.entry and agenda.outlook.due_s is not None
-        ):
-            if (early_s := agenda.outlook.due_s - runner.context.t_s) > EARLY_S:
-                text = f"It is not due for another {clock(early_s)}. Its true time will be recorded."
-                return Question("Start this step early?", text, [Answer("Start it now")])
+        case Start() if agenda.settings.steps:
+            return _question_of_order(agenda.entry_for(command), agenda, runner.context.t_s)
+    return None
+
+
+def _question_of_order(entry: Entry, agenda: Agenda, t_s: float) -> Question | None:
+    """The buttons of the steps lie close together, and the protocol goes on from whichever is pressed."""
+    entries, coming, due_s = agenda.entries, agenda.outlook.entry, agenda.outlook.due_s
+    if entry == coming and due_s is not None and due_s - t_s > EARLY_S:
+        text = f"It is not due for another {clock(due_s - t_s)}. Its true time will be recorded."
+        return Question("Start this step early?", text, [Answer("Start it now")])
+    if coming and entry in entries[entries.index(coming) + 1 :]:
+        text = f"The next step is {coming.title}. All before {entry.title} would be passed over."
+        return Question("Start this step out of turn?", text, [Answer("Start it now")])
+    if is_done(entry, agenda.visit) and any(each.after_key == entry.key for each in entries):
+        text = "The steps that are timed from it would begin anew, and count from the end of the repeat."
+        return Question(f"Repeat {entry.title}?", text, [Answer("Repeat it")])
     return None
 
 
@@ -175,11 +200,20 @@ def _rows(runner: TrialRunner, running: VisitStep | None) -> Iterator[Json]:
             "refused": is_refused,
             "skipped": entry.key in visit.skipped and not (done or is_running),
             "may_insist": is_refused and last is not None and last.end.reason == "not_at_rest",
+            "unanswered": sum(rating.value is None for rating in _ratings_of(entry, result, visit)),
             "may_discard": entry.step == "mvc" and last is not None and bool(last.efforts),
             "recording": result.recording
             if result and done and (entry.task or entry.kind == "mvc_after")
             else None,
         }
+
+
+def _ratings_of(entry: Entry, result: VisitStep | None, visit: Visit) -> list[Rating]:
+    if entry.kind == "rating":
+        return [rating for rating in visit.ratings if rating.entry == entry.key]
+    return [
+        each for each in visit.ratings if result and each.step_id == result.start.step_id and not each.entry
+    ]
 
 
 def _action(entry: Entry) -> str:
@@ -204,7 +238,8 @@ def _result_text(entry: Entry, step: VisitStep | None, visit: Visit) -> str:
             f"{_listed(force.peaks)}MVC {_amount(force.mvc, force.unit)}{', as typed' * (not force.peaks)}."
         )
     if step is None:
-        return "It has been asked for."
+        answered = (each for each in _ratings_of(entry, step, visit) if each.value is not None)
+        return " ".join(f"{each.name}: {each.value:g}." for each in answered)
     text = step_text(step, visit).replace("MVC after fatigue is ", "")
     since_s = step.since_s(step.first_effort_s) if step.start.after and step.first_effort_s else None
     return text if since_s is None else f"At {clock(since_s)}: {text}"

@@ -21,6 +21,8 @@ TARGET_KEYS = {
     "cv": ("target_cv_m_s", "tolerance_cv_m_s"),
     "unit_rate": ("motor_unit", "target_rate_hz", "tolerance_rate_hz"),
 }
+_USUAL_KEYS = {"baseline/1": "baseline", "mvc/1": "mvc"}
+"""They stay done when the usual protocol is changed for another, and back."""
 
 
 @dataclass(frozen=True)
@@ -116,18 +118,20 @@ def entries_of(settings: TrialSettings, with_units: bool = False) -> list[Entry]
             is_timed = at_s is not None
             for step in outer.steps or [outer]:
                 if step.do == "rest":
-                    entries[-1] = replace(entries[-1], rest_s=step.rest_s)
+                    last = max((n for n, each in enumerate(entries) if each.kind != "rating"), default=-1)
+                    entries[last] = replace(entries[last], rest_s=step.rest_s)
                     continue
-                entry = _entry(settings, outer, step, entries)
+                entry = entry_of(settings, outer, step, entries)
                 seen[entry.label] += 1
                 key = f"{entry.label}/{seen[entry.label]}"
+                key = _USUAL_KEYS.get(key, key)
                 entries.append(replace(entry, key=key, after_key=after_key, at_s=at_s, is_timed=is_timed))
                 keys[step.label or outer.label or step.do or ""] = keys[outer.label] = key
                 is_timed = False
     return entries
 
 
-def _entry(base: TrialSettings, outer: Step, step: Step, earlier: Sequence[Entry]) -> Entry:
+def entry_of(base: TrialSettings, outer: Step, step: Step, earlier: Sequence[Entry]) -> Entry:
     settings, given = base.for_step(outer, step), outer.overrides | step.overrides
     kind: str = settings.task if step.do in TASK_NAMES else step.do or ""
     has_mvc = settings.mvc is not None or any(each.kind == "mvc" for each in earlier)
@@ -149,7 +153,7 @@ def with_added(entries: Sequence[Entry], visit: Visit, settings: TrialSettings) 
     entries = list(entries)
     for number, added in enumerate(visit.added, 1):
         place = next((n for n, entry in enumerate(entries) if entry.key == added.before), len(entries))
-        entry = _entry(settings, added.step, added.step, entries[:place])
+        entry = entry_of(settings, added.step, added.step, entries[:place])
         anchor = next((each.key for each in reversed(entries[:place]) if each.label == entry.after), None)
         entries.insert(place, replace(entry, key=f"added-{number}", after_key=anchor))
     return entries
@@ -189,12 +193,20 @@ def is_done(entry: Entry, visit: Visit) -> bool:
     return is_typed or result_of(entry, visit) is not None
 
 
+def is_due_at_its_time(entry: Entry, entries: Sequence[Entry], visit: Visit) -> bool:
+    """The first of a round is, and so is a later one when those before it have been passed over."""
+    if entry.is_timed or entry.at_s is None:
+        return entry.is_timed
+    in_round = (each for each in entries if (each.after_key, each.at_s) == (entry.after_key, entry.at_s))
+    return not any(is_done(each, visit) for each in in_round)
+
+
 def next_entry(entries: Sequence[Entry], visit: Visit, in_order: bool) -> Entry | None:
     """The first that is open. `in_order` never goes back behind one that is done."""
     found = None
     for entry in reversed(entries):
         if is_done(entry, visit):
-            if in_order:
+            if in_order and (entry.kind == "rating" or result_of(entry, visit)):  # and not a typed MVC
                 break
         elif entry.key not in visit.skipped:
             found = entry

@@ -158,10 +158,13 @@ class TrialRunner:
             case SkipPause():
                 raise InputError("Only the pause between two maximal efforts can be skipped.")
             case _:
-                visit = self.agenda.visit
+                visit, coming = self.agenda.visit, self.agenda.outlook.entry
                 edit(command, self.agenda, context, self.in_step, self.cue)
                 if visit is not self.agenda.visit:
                     self.may_start_itself = (self.agenda.outlook.due_s or 0) > context.t_s
+                elif (outlook := self.agenda.outlook).entry != coming:
+                    # A click on Skip or Discard must not set off an effort at once.
+                    self.may_start_itself &= (outlook.due_s or outlook.rest_until_s or 0) > context.t_s
         if not self.in_step:
             context.settings = self._idle_settings()
         with self._faults_end_the_step():

@@ -29,6 +29,18 @@ HOUR_S = 3600
 LATEST_TWITCH_S = 30
 MOST_STEPS = 200
 """With every round of a timed group counted."""
+MOST_RATINGS = 5
+Place = tuple[str | int, ...]
+"""Of a step or a rating within `[trial]`, as in `("steps", 4, "steps", 0)`."""
+
+
+class StepError(ValueError):
+    """What is wrong with one step of a protocol, or with all of them."""
+
+    def __init__(self, place: Place, words: str, key: str = "") -> None:
+        where = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in (*place, key))
+        super().__init__(f"{where.strip('.')}: {words}".removeprefix(": "))
+        self.place, self.words = place, words
 
 
 def _rising(times: tuple[float, ...]) -> tuple[float, ...]:
@@ -118,7 +130,7 @@ class StepSettings(Settings):
     tolerance_rate_hz: float = Field(default=1.5, gt=0, le=4)
     show_gauge: bool = True
     cv_drop_pct: float = Field(default=10, gt=0, le=90)
-    ratings: tuple[RatingSettings, ...] = Field(default=(), max_length=5)
+    ratings: tuple[RatingSettings, ...] = Field(default=(), max_length=MOST_RATINGS)
 
     @field_validator("hold_s", "repeats", mode="before")
     @classmethod
@@ -195,25 +207,27 @@ class TrialSettings(StepSettings):
         self.require_sense()
         labels: list[str] = []
         count = 0
-        for number, step in enumerate(self.steps, 1):
+        for number, step in enumerate(self.steps):
             if step.after and step.after not in labels:
                 known = f"; those before it are {', '.join(dict.fromkeys(labels))}" if labels else ""
-                raise ValueError(
-                    f"steps[{number}].after: no earlier step has the label {step.after!r}{known}"
+                raise StepError(
+                    ("steps", number), f"no earlier step has the label {step.after!r}{known}", "after"
                 )
-            for place, inner in enumerate(step.steps or [step], 1):
-                where = f"steps[{number}]" + (f".steps[{place}]" if step.steps else "")
+            for place, inner in enumerate(step.steps or [step]):
+                where = ("steps", number, "steps", place) if step.steps else ("steps", number)
                 if inner.do == "rest" and not labels:
-                    raise ValueError(f"{where}: a rest must follow a step")
+                    raise StepError(where, "a rest must follow a step")
                 try:
                     self.for_step(step, inner).require_sense(inner.do)
                 except ValueError as error:
-                    raise ValueError(f"{where}: {error}") from None
+                    raise StepError(where, str(error)) from None
                 if inner.do != "rest":
                     labels += filter(None, [inner.label or step.label or inner.do, step.label])
                 count += len(step.at_s) or 1
             if count > MOST_STEPS:
-                raise ValueError(f"steps: a protocol has at most {MOST_STEPS} steps, every round counted")
+                raise StepError(
+                    (), f"a protocol has at most {MOST_STEPS} steps, every round counted", "steps"
+                )
         return self
 
 

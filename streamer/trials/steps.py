@@ -142,7 +142,12 @@ def _tail_s(entry: Entry) -> float:
     return 0 if entry.kind == "rating" else max([TAIL_S, *(each + WARNING_S for each in twitches_s)])
 
 
-def timetable(settings: TrialSettings) -> Iterator[str]:
+class TimetableLine(NamedTuple):
+    text: str
+    is_late: bool
+
+
+def timetable(settings: TrialSettings) -> Iterator[TimetableLine]:
     """A line for each entry, with a warning where the round before leaves it too little time."""
     ready_s = 0.0
     """The earliest that the next effort can begin, from the end of the step that it is counted from."""
@@ -154,8 +159,9 @@ def timetable(settings: TrialSettings) -> Iterator[str]:
         ready_s += entry.settings.countdown_s * (entry.kind != "rating")
         line = f"{number:3}. {entry.title}{f' [{when(entry)}]' if when(entry) else ''}: {plan.text}"
         line += f" Then {clock(entry.rest_s)} of rest." if entry.rest_s else ""
-        if entry.is_timed and entry.at_s is not None:
-            line += f" It cannot begin before {clock(ready_s)}, and will be late." * (ready_s > entry.at_s)
-            ready_s = max(ready_s, entry.at_s)
+        at_s = (entry.at_s or 0) if entry.is_timed else ready_s
+        if is_late := ready_s > at_s:
+            line += f" It cannot begin before {clock(ready_s)}, and will be late."
+        ready_s = max(ready_s, at_s)
         ready_s += (plan.duration_s or 0) + _tail_s(entry)
-        yield line
+        yield TimetableLine(line, is_late)

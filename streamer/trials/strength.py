@@ -50,7 +50,7 @@ def mvc_efforts(steps: Iterable[StoredStep], sensor: ForceCalibration) -> list[S
     kept: list[tuple[str, StoredEffort]] = []
     for step in steps:
         start = step.start
-        if start.after_fatigue or not start.force.fits(sensor) or not (efforts := counted(step)):
+        if start.kind != "mvc" or not start.force.fits(sensor) or not (efforts := counted(step)):
             continue
         if start.override or start.protocol.mvc is not None:
             kept = []

@@ -16,6 +16,7 @@ from streamer.messages.trial import StepName, TaskName
 from streamer.outputs.base import Rig
 from streamer.trials import Command, Configure, NewVisit, SkipPause, Start, Stop, TrialSettings
 from streamer.trials.commands import AddEntry, ChooseTask, Rate, SkipEntry
+from streamer.trials.overview import Question
 from streamer.trials.record import Discard
 from streamer.trials.settings import Label, Step
 from streamer.web import frames
@@ -150,14 +151,19 @@ ACTIONS: Mapping[str, Callable[[Rig, Body], Body | None]] = {
 }
 
 
+def as_asked(question: Question, path: str, body: Body) -> dict[str, Any]:
+    """The answer to a request that has not been carried out. Each choice says what to send instead."""
+    answers = [
+        {"label": answer.label, "route": answer.route or path, "body": {**body, **(answer.body or {})}}
+        for answer in question.answers
+    ]
+    return {"question": {"title": question.title, "text": question.text, "answers": answers}}
+
+
 def _command(rig: Rig, path: str, body: Body, ask: bool) -> Body:
     command = COMMANDS[path](rig, body)
     if ask and (question := rig.control.question_before(command)):
-        answers = [
-            {"label": answer.label, "route": answer.route or path, "body": {**body, **(answer.body or {})}}
-            for answer in question.answers
-        ]
-        return {"question": {"title": question.title, "text": question.text, "answers": answers}}
+        return as_asked(question, path, body)
     rig.control.command(command)
     return rig.trial_settings.model_dump(mode="json") if isinstance(command, Configure | ChooseTask) else {}
 

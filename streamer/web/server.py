@@ -4,7 +4,7 @@ from aiohttp import web
 
 from streamer.messages import Message, OutputStatus
 from streamer.outputs.base import Rig
-from streamer.web import control, reports, study
+from streamer.web import control, protocols, reports, study
 from streamer.web.history import PageHistory
 from streamer.web.hub import Hub
 from streamer.web.settings import WebSettings
@@ -39,6 +39,7 @@ class WebOutput:
         routes = [web.get("/ws", self._hub.serve), *static_routes(PAGES), *_health_routes(self._rig)]
         routes += [
             *control.routes(self._rig, self._history),
+            *protocols.routes(self._rig),
             *reports.routes(self._rig),
             *self._study.routes(),
         ]

@@ -66,6 +66,8 @@ NAMES = {
     "pause_s": "the pause",
     "failure_efforts": "the number of failed efforts that ends the task",
     "rest_s": "the rest",
+    "at_s": "the time",
+    "every_s": "the interval",
     "target_cv_m_s": "the target velocity",
     "tolerance_cv_m_s": "the tolerance of the velocity",
     "motor_unit": "the motor unit",
@@ -119,6 +121,7 @@ _REWORDED = {
     r" \(try --jobs 1\)": "",
     r" For files that do not say whose they are, --names.*": "",
     r"\bforce\.zero( in a config)?": "the zero of the force in a configuration",
+    r"(and then the highest), as in \[6, 20\]": r"\1",
     r"; `streamer scan` lists them": ", or search for streams",
 }
 """Advice that would read badly if only its keys and flags were put into words."""
@@ -155,6 +158,11 @@ _FAULTS = {
 def name_of(key: str) -> str:
     suffix = next((suffix for suffix in _UNITS if key.endswith(suffix)), "")
     return NAMES.get(key) or f"the {key.removesuffix(suffix).replace('_', ' ')}"
+
+
+def unit_of(key: str) -> str:
+    """With a space before it, if there is one."""
+    return next((unit for suffix, unit in _UNITS.items() if key.endswith(suffix)), "")
 
 
 @lru_cache(maxsize=256)
@@ -214,9 +222,8 @@ def _fault(problem: ErrorDetails, facts: Mapping[str, object], key: str) -> str:
         is_name = str(facts["pattern"]).startswith(r"^\w")
         return "may have up to 64 letters, digits, _, - and dots" if is_name else "must be one line of text"
     words = _FAULTS.get(kind) or _FAULTS.get(kind.split("_")[0], "is not of a kind that can be used")
-    unit = next((unit for suffix, unit in _UNITS.items() if key.endswith(suffix)), "")
     bounds = {name: f"{fact:g}" if isinstance(fact, float) else fact for name, fact in facts.items()}
-    text = words.format(**bounds, unit=unit).replace("'", "")
+    text = words.format(**bounds, unit=unit_of(key)).replace("'", "")
     if isinstance(given, int | float) and not isinstance(given, bool):
         return f"{text}, not {str(given).removesuffix('.0'):.20}"
     return f'{text}, not "{given:.40}"' if isinstance(given, str) else text

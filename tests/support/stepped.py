@@ -24,7 +24,7 @@ class LoadCell(HandFed):
     def __init__(self, sign=1, obedient=True, **muscle):
         super().__init__()
         self.simulator = Simulator(SimulatorSettings(**MUSCLE | muscle))
-        self._gain = sign * NEWTONS_PER_PCT
+        self.gain = sign * NEWTONS_PER_PCT
         if obedient:
             self.steer = self.simulator.steer
 
@@ -35,7 +35,7 @@ class LoadCell(HandFed):
     def read(self, timeout_s):
         items = super().read(timeout_s)
         for block in (item for item in items if isinstance(item, Block)):
-            block.samples[:, -1] = OFFSET_N + self._gain * block.samples[:, -1]
+            block.samples[:, -1] = OFFSET_N + self.gain * block.samples[:, -1]
         return items
 
 

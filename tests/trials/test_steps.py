@@ -8,8 +8,9 @@ from streamer.cli import main
 from streamer.config import load_config, validate
 from streamer.errors import InputError
 from streamer.trials import ForceSettings, Start, Steer, Stop, TrialRunner, TrialSettings
-from streamer.trials.commands import REST, AddEntry, Rate, Resume, SkipEntry
+from streamer.trials.commands import REST, AddEntry, ChooseProtocol, Rate, Resume, SkipEntry
 from streamer.trials.overview import describe_present, question_before
+from streamer.trials.record import Discard
 from streamer.trials.settings import Step
 from streamer.trials.visit import parse_visit
 from tests.support.trials import Subject
@@ -82,7 +83,7 @@ def test_a_restart_resumes_at_the_right_step_with_the_clock_still_running():
 def test_steps_are_skipped_repeated_and_added():
     subject = fatigued()
     subject.command(SkipEntry())
-    assert subject.trial.next_label == "probe"
+    assert (subject.trial.next_label, subject.trial.next_in_s) == ("probe", pytest.approx(17, abs=0.4))
     subject.command(SkipEntry("recovery/1", undo=True))
     subject.command(AddEntry(Step(do="hold", label="extra", hold_s=1)))
     assert subject.perform(None).data["label"] == "extra"
@@ -91,6 +92,35 @@ def test_steps_are_skipped_repeated_and_added():
     assert (subject.trial.next_label, subject.runner.agenda.outlook.entry.key) == ("extra", "added-1")
     subject.command(SkipEntry())
     assert subject.trial.next_in_s == pytest.approx(20 - 1 - 2, abs=0.4)
+
+
+def test_a_slip_among_the_buttons_is_asked_about():
+    subject = fatigued()
+    asked = [question_before(Start(entry=key), subject.runner) for key in ("probe/1", "fatigue/1", "ramp/1")]
+    assert [each and each.title for each in asked] == [
+        "Start this step out of turn?",
+        "Repeat Hold (fatigue)?",
+        None,
+    ]
+
+
+def test_a_baseline_and_an_mvc_stay_done_under_another_protocol():
+    subject = Subject().calibrated()
+    change = ChooseProtocol({"steps": RECOVERY})
+    assert "The next step would be Ramp" in question_before(change, subject.runner).text
+    subject.command(change)
+    assert subject.perform(None).data["label"] == "ramp"
+    assert Subject(steps=RECOVERY, mvc=2).runner.agenda.outlook.entry.kind == "baseline"
+
+
+def test_a_discard_sets_off_no_effort():
+    hold = {"do": "hold", "hold_s": 1, "auto": True}
+    subject = fatigued([*RECOVERY[:3], hold])
+    subject.said.clear()
+    subject.command(Discard(step_id=subject.runner.agenda.visit.steps[-1].start.step_id))
+    subject.wait(1)
+    assert subject.trial.next_label == "hold"
+    assert not [each for each in subject.said if isinstance(each, Start)]
 
 
 def test_a_timed_step_needs_the_step_that_it_counts_from():
@@ -111,10 +141,11 @@ def test_a_step_starts_by_itself_only_if_the_protocol_says_so_and_never_after_a_
 
 
 def test_separate_maximal_efforts_give_one_mvc_and_a_rest_follows_its_step():
-    single = {"do": "mvc", "efforts": 1}
-    subject = Subject(steps=[{"do": "baseline"}, single, {"do": "rest", "rest_s": 30}, single])
+    single, rating = ROUND[0], {"do": "rating", "ratings": [{"name": "pain", "scale": [0, 10]}]}
+    subject = Subject(steps=[{"do": "baseline"}, single, rating, {"do": "rest", "rest_s": 30}, single])
     subject.perform(None)
     subject.perform(None)
+    subject.command(Start())
     assert (subject.trial.phase, subject.trial.remaining_s) == ("rest", pytest.approx(30, abs=0.3))
     subject.strength = 0.8
     assert subject.perform(None).data["mvc"] == pytest.approx(2, abs=0.01)

@@ -137,6 +137,15 @@ def test_slips_of_the_hand_lose_nothing_and_the_visit_resumes(visit, tmp_path):
         assert len(rig.finish_step().data["peaks"]) == 2
         expect(operator.locator("#step-mvc")).to_contain_text(re.compile(r"Efforts: \S+, \S+ MVC 4\d\d"))
 
+        operator.get_by_role("button", name="Settings").click()
+        operator.get_by_label("MVC, if already known").fill("50")
+        operator.keyboard.press("Tab")
+        expect(operator.locator("#question")).to_contain_text("Use the typed MVC?")
+        operator.get_by_role("button", name="Cancel").click()
+        expect(operator.get_by_label("MVC, if already known")).to_have_value("")
+        operator.get_by_role("button", name="Done").click()
+        assert rig.trial.mvc > 400
+
         operator.get_by_label("Participant").fill("P10")
         operator.keyboard.press("Tab")
         operator.get_by_role("button", name="Correct the name").click()
@@ -165,3 +174,32 @@ def test_slips_of_the_hand_lose_nothing_and_the_visit_resumes(visit, tmp_path):
         operator.get_by_role("button", name="New visit…").click()
         operator.get_by_role("button", name="Start a new visit").click()
         expect(operator.locator("#last-visit")).to_contain_text(re.compile(r"MVC 4\d\d\S* N; IZ \d+ mm"))
+        expect(operator.locator("#log")).not_to_contain_text("strap tightened")
+
+        operator.get_by_label("Marker text").fill("sore elbow")
+        operator.keyboard.press("Enter")
+        rig.advance(0.25)
+        expect(operator.locator("#log")).to_contain_text("sore elbow")
+        operator.get_by_label("Participant").fill("P11")
+        operator.keyboard.press("Tab")
+        operator.get_by_role("button", name="New participant").click()
+        expect(operator.locator("#log")).not_to_contain_text("sore elbow")
+        operator.reload()
+        expect(operator.locator("#log")).to_contain_text("A new visit has begun")
+        expect(operator.locator("body")).not_to_contain_text(re.compile("sore elbow|strap tightened"))
+
+
+def test_a_jerk_is_discarded_and_taken_back(visit, tmp_path):
+    with stepped(tmp_path, LoadCell(), ZEROED, efforts=2) as rig:
+        operator = visit(rig.site.url, timeless=True)
+        start(operator, rig, "Start MVC")
+        rig.advance_to(phase="push", effort=2)
+        rig.source.gain *= 1.5
+        rig.finish_step()
+        row = operator.locator("#step-mvc")
+        expect(row).to_contain_text(re.compile(r"MVC 7\d\d N"))
+        row.get_by_role("button", name="Discard…").click()
+        operator.get_by_label("Discard effort 2 of MVC").dblclick()
+        expect(row).to_contain_text(re.compile(r"MVC 4\d\d N"))
+        operator.get_by_label("Take back effort 2 of MVC").click()
+        expect(row).to_contain_text(re.compile(r"MVC 7\d\d N"))

@@ -33,6 +33,7 @@ $("start-next").onclick = once(() => start(drawn.next));
 
 function heading({ step_id, phase, effort, efforts, next_in_s }, visit, next) {
   if (!step_id && next) return `${next_in_s < 0 ? "Due now" : next.auto ? "Starts by itself" : "Next"}: ${next.title}`;
+  if (!step_id && visit?.task_form === null) return "The protocol has no step left";
   if (!step_id) return phase === "rest" ? "Before the next task" : "The participant is told";
   if (phase === "finding_units") return "Motor units are being sought";
   const which = effort ? `, effort ${effort}${efforts ? ` of ${efforts}` : ""}` : "";
@@ -48,6 +49,10 @@ export function drawCue() {
   const [trial, live, visit] = [hasService() ? state.trial : null, liveTrial(), state.setup?.visit];
   const next = trial && !trial.step && !visit?.task_form ? visit?.next : null;
   if (!needsConfirming(trial) || trial.step_id !== drawn.trial?.step_id) askedAt = -Infinity;
+  // A step that starts by itself, or from another tab, must not find Stop behind a dialog.
+  if (trial?.step_id && drawn.trial && trial.step_id !== drawn.trial.step_id) {
+    for (const id of ["editor", "added", "settings", "reports", "visit"]) $(id).close();
+  }
   drawn = { trial, next };
   setText($("cue-step"), trial ? heading(trial, visit, next) : "");
   setText($("cue-text"), trial ? trial.cue : NONE);

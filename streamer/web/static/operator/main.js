@@ -5,6 +5,7 @@ import { connect } from "../common/link.js";
 import { outage, remember, state } from "../common/state.js";
 import { drawCharts } from "./charts.js";
 import { drawCue } from "./cue.js";
+import { drawEditor } from "./editor.js";
 import { drawEvents } from "./events.js";
 import { drawGrids, view } from "./grids.js";
 import { drawHealth } from "./health.js";
@@ -40,6 +41,7 @@ function draw() {
   drawReplay();
   drawProtocol();
   drawSteps();
+  drawEditor();
   drawCue();
   drawRatings();
   drawVisit();

@@ -1,4 +1,4 @@
-// The ratings that are being asked for, each with a button for every value of its scale.
+// The ratings that are being asked for, each with a button for every value of its scale, or every fifth or tenth.
 
 import { $, changed, html, once } from "../common/dom.js";
 import { hasService, state } from "../common/state.js";
@@ -19,10 +19,12 @@ export function ratingField(rating) {
 function question(rating) {
   const { name, low, high } = rating;
   const item = html("li");
-  item.append(html("b", {}, `Ask for ${name}, ${low} to ${high}`));
-  if (Number.isInteger(low) && high - low < MOST_BUTTONS) {
-    for (let value = low; value <= high; value++) item.appendChild(html("button", {}, value)).onclick = once(() => rate(rating, value));
+  item.append(html("b", {}, `Ask for ${name}`));
+  const step = [1, 5, 10].find((each) => (high - low) / each < MOST_BUTTONS && low % each === 0);
+  for (let value = low; step && value <= high; value += step) {
+    item.appendChild(html("button", {}, value)).onclick = once(() => rate(rating, value));
   }
+  if (!step) item.firstChild.append(`, ${low} to ${high}`);
   item.append(ratingField(rating));
   return item;
 }

@@ -5,8 +5,9 @@ import { fileName } from "../common/format.js";
 import { state } from "../common/state.js";
 import { showStudy } from "../common/study.js";
 
-const reportLink = (file, text) =>
-  html("a", { href: `/reports/${encodeURIComponent(file)}`, target: "_blank" }, text);
+export const reportAddress = (file) => `/reports/${encodeURIComponent(file)}`;
+
+const reportLink = (file, text) => html("a", { href: reportAddress(file), target: "_blank" }, text);
 
 // The link for a step of the visit, or null until its recording is complete.
 export function stepReport({ recording }, text) {
@@ -19,7 +20,7 @@ const visitLink = html("a", { id: "open-visit-report", target: "_blank" }, "Repo
 const visitRow = html("p", { hidden: "" });
 visitRow.append(visits, " ", visitLink);
 $("study").after(visitRow);
-visits.onchange = () => (visitLink.href = `/reports/${encodeURIComponent(visits.value)}`);
+visits.onchange = () => (visitLink.href = reportAddress(visits.value));
 
 async function listVisits() {
   const listed = (await (await fetch("/api/visits")).json()).visits;

@@ -1,6 +1,7 @@
 // The steps of the protocol, as the service describes them. What is shown as done is on disk.
 
 import { $, changed, html, once, setText } from "../common/dom.js";
+import { count } from "../common/format.js";
 import { liveTrial, state } from "../common/state.js";
 import { command } from "./api.js";
 import { saved } from "./protocol.js";
@@ -8,6 +9,7 @@ import { stepReport } from "./reports.js";
 
 const form = $("task");
 const items = new Map();
+let drawnFrom = null;
 
 export async function start({ key, title }, options = {}) {
   const anyway = options.record !== false && {
@@ -26,6 +28,7 @@ function extras(row, isFree, hasSteps) {
     row.recording && stepReport(row, "Open the report ↗"),
     isFree && row.may_insist && link("Repeat, and keep it", () => start(row, { override: true })),
     row.may_discard && link("Discard…", () => $("visit").showModal()),
+    row.unanswered > 0 && link(`${count(row.unanswered, "rating")} unanswered…`, () => $("visit").showModal()),
     isOpen && hasSteps && link("Skip", () => skip(false)),
     isFree && row.skipped && link("Do not skip", () => skip(true)),
   ].filter(Boolean);
@@ -59,6 +62,10 @@ function drawRow(row, { next, task_form }) {
 
 export function drawSteps() {
   const visit = state.setup?.visit;
+  // A protocol may have 200 rows, which change rarely.
+  const basis = [visit, liveTrial()?.step, state.status?.recording.active, state.status?.recording.path];
+  if (drawnFrom?.every((each, n) => each === basis[n])) return;
+  drawnFrom = basis;
   const [list, keys] = [$("steps"), visit?.rows.map(({ key }) => key) ?? []];
   if (changed(list, keys)) list.replaceChildren(...keys.map((key) => items.get(key) ?? newItem(key)));
   const home = (visit?.task_form && items.get("hold")) || $("task-away");

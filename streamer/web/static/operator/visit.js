@@ -5,7 +5,7 @@ import { amount, count, day, fixed, timeOfDay, unit } from "../common/format.js"
 import { hasService, state } from "../common/state.js";
 import { command } from "./api.js";
 import { ratingField } from "./ratings.js";
-import { stepReport } from "./reports.js";
+import { reportAddress, stepReport } from "./reports.js";
 
 const declined = new Set();
 
@@ -81,5 +81,9 @@ export function drawVisit() {
   const last = visit?.last_visit;
   $("last-visit").hidden = !last || !findings(last).length;
   if (last) setText($("last-visit"), `Last visit, ${day(last.started)}: ${findings(last).join("; ")}.`);
+  for (const link of [$("visit-report"), $("whole-report")]) {
+    link.hidden = !visit?.file || !visit.steps.some((step) => step.recording && !step.running);
+    if (!link.hidden && changed(link, visit.file)) link.href = reportAddress(visit.file);
+  }
   if (visit && $("visit").open) drawEntries(visit);
 }
