@@ -121,7 +121,7 @@ def over_mqtt(port: int, see: See, done: Connection) -> None:
 
 
 def over_websocket(port: int, see: See, done: Connection) -> None:
-    with dashboard(port, see):
+    with dashboard(port, see, every_ms=0):
         done.poll(None)
 
 

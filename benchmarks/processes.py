@@ -27,6 +27,7 @@ T = TypeVar("T")
 STREAMER = (sys.executable, "-m", "streamer")
 MOSQUITTO = shutil.which("mosquitto", path=os.pathsep.join([*os.get_exec_path(), "/usr/sbin"]))
 PATIENCE_S = 60.0
+OPERATOR_TYPES = ("setup", "history", "status", "trial", "estimate", "quality", "event", "units", "signals")
 SIZES = ((64, 2048), (384, 2048), (64, 10240), (384, 10240))
 """EMG channels and rate. Each 64 channels are a grid."""
 
@@ -139,18 +140,24 @@ class Rig:
 
 
 @contextmanager
-def dashboard(port: int, see: Callable[[dict[str, Any]], None] = lambda frame: None) -> Iterator[None]:
+def dashboard(
+    port: int, see: Callable[[dict[str, Any]], None] = lambda frame: None, every_ms: int = 125
+) -> Iterator[None]:
     """Ask of the service all that the operator's page does, without the cost of a browser beside it."""
 
     async def view() -> None:
         async with (
             aiohttp.ClientSession() as session,
-            session.ws_connect(f"http://127.0.0.1:{port}/ws?page") as page,
+            session.ws_connect(f"http://127.0.0.1:{port}/ws?page", compress=15) as page,
         ):
+            wish: dict[str, Any] = {"types": OPERATOR_TYPES, "every_ms": every_ms}
+            await page.send_json(wish)
             async for received in page:
-                see(frame := json.loads(received.data))
-                if frame["type"] == "setup" and frame["grids"]:
-                    await page.send_json({"grid": frame["grids"][0]["name"]})
+                for _, frame in json.loads(received.data)["frames"]:
+                    see(frame)
+                    if frame["type"] == "setup" and frame["grids"]:
+                        wish["grid"] = frame["grids"][0]["name"]
+                await page.send_json(wish)
 
     until(lambda: listens(port))
     loop = LoopThread("dashboard")

@@ -154,7 +154,7 @@ class Operator:
                 while not killed.wait(NOTE_EVERY_S):
                     self.ask("marker", {"text": f"Note {next(self._numbers)}"})
 
-        with dashboard(self._port, see):
+        with dashboard(self._port, see, every_ms=0):
             watching.wait(PATIENCE_S)
             notes = threading.Thread(target=take_notes)
             notes.start()

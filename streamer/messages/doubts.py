@@ -31,7 +31,7 @@ DOUBTS = {
     "unusual_velocity": Doubt(
         "The velocity is unusual for a muscle",
         "The velocity is proportional to the electrode spacing and to the sampling rate. Check that ied_mm "
-        "is the spacing along the columns of this grid, and that the rate is the one that was recorded.",
+        "is measured along the columns of this grid, and that the rate is the one that was recorded.",
     ),
     "askew": Doubt(
         "The grid lies askew to the fibres",

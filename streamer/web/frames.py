@@ -2,6 +2,8 @@
 
 import json
 import math
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +13,8 @@ from streamer.messages import DOUBTS
 from streamer.messages.trial import FORCE_PROBLEMS
 from streamer.outputs.base import Rig, Snapshot
 
-BEAT = '{"type":"beat"}'
+SETUPS = ("setup", "screen")
+"""What the operator's page needs of `setup`, and the participant's."""
 AMPLITUDE_S = 0.25
 TRACE_S = 0.06
 
@@ -31,6 +34,13 @@ def setup(rig: Rig) -> dict[str, object]:
         "protocol": rig.trial_settings.model_dump(mode="json"),
         "visit": rig.visit,
     }
+
+
+def setup_text(kind: str, whole: Mapping[str, Any]) -> str:
+    if kind == "screen":
+        visit = whole["visit"] and {key: whole["visit"][key] for key in ("shown", "ratings")}
+        whole = {"protocol": whole["protocol"] | {"steps": []}, "grids": whole["grids"], "visit": visit}
+    return json.dumps({"type": "setup", **whole}, separators=(",", ":"))
 
 
 def signals(grid: Grid, snapshot: Snapshot, column: int | None) -> str:

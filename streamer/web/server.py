@@ -48,7 +48,7 @@ class WebOutput:
 
     def publish(self, message: Message, text: str) -> None:
         self._history.add(message, text)
-        self._hub.publish(text)
+        self._hub.publish(message, text)
 
     def close(self) -> None:
         if self._is_open:

@@ -1,34 +1,52 @@
-// The WebSocket to the service, which comes back by itself.
+// The WebSocket to the service, which comes back by itself. The page asks for each batch when it has dealt with the
+// last, so it never has a backlog.
+
+import { forget, hear, remember } from "./state.js";
 
 const RETRY_MS = 500;
 const GIVE_UP_MS = 5000;
+// The first batch holds the history, which takes seconds on a slow link.
+const FIRST_GIVE_UP_MS = 30000;
 
-// Returns a function that sends a value now, and again after each reconnection.
-export function connect(onFrame) {
-  let socket, wish, heardAt;
+// `wish` gives the types of frame that the page wants now, and how often.
+export function connect(wish, onFrame, afterBatch) {
+  let socket, askedAt, isNew;
+
+  function ask() {
+    askedAt = performance.now();
+    socket.send(JSON.stringify(wish()));
+  }
+
+  function take({ data }) {
+    const { waited_ms, frames } = JSON.parse(data);
+    const sentAt = Math.min(askedAt + waited_ms, performance.now());
+    try {
+      if (isNew) forget();
+      isNew = false;
+      hear(sentAt);
+      for (const [waited, frame] of frames) {
+        remember(frame, sentAt - waited);
+        onFrame(frame);
+      }
+      afterBatch();
+    } finally {
+      ask();
+    }
+  }
 
   function open() {
-    heardAt = performance.now();
+    [askedAt, isNew] = [performance.now(), true];
     socket = new WebSocket(`${location.origin.replace(/^http/, "ws")}/ws?page`);
-    socket.onopen = () => wish && socket.send(wish);
-    socket.onmessage = ({ data }) => {
-      heardAt = performance.now();
-      onFrame(JSON.parse(data));
-    };
+    Object.assign(socket, { onopen: ask, onmessage: take });
   }
 
   open();
   setInterval(() => {
     // A connection that has gone silent, as after a pulled cable, may never report that it is closed.
-    if (socket.readyState !== WebSocket.CLOSED && performance.now() - heardAt < GIVE_UP_MS) return;
+    const patience = isNew && socket.readyState === WebSocket.OPEN ? FIRST_GIVE_UP_MS : GIVE_UP_MS;
+    if (socket.readyState !== WebSocket.CLOSED && performance.now() - askedAt < patience) return;
     socket.onmessage = null;
     socket.close();
     open();
   }, RETRY_MS);
-
-  return (value) => {
-    const text = JSON.stringify(value);
-    if (text !== wish && socket.readyState === WebSocket.OPEN) socket.send(text);
-    wish = text;
-  };
 }

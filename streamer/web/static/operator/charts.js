@@ -1,6 +1,6 @@
 // Conduction velocity, force and mean frequency against signal time.
 
-import { $, colour, html, setText } from "../common/dom.js";
+import { $, changed, colour, html, setText } from "../common/dom.js";
 import { clock, unit } from "../common/format.js";
 import { live, state } from "../common/state.js";
 import { SPAN_S, gridSeries, past } from "./past.js";
@@ -168,6 +168,10 @@ export function drawCharts(grid) {
   const holdStart = state.trial?.step === "hold" ? past.stepStart : undefined;
   const start = Math.max(0, Math.min(past.now - chosenSpan, holdStart ?? Infinity));
   range = [start, Math.max(past.now, FIRST_SPAN_S)];
+  // A long chart moves by a pixel only every second or two.
+  const pixel_s = range[1] - range[0] > SPANS["5 min"] + 1 ? 0.75 : 0.25;
+  const basis = [Math.floor(past.now / pixel_s), chosenSpan, grid?.name, past.events.at(-1)?.seq, state.trial?.mvc, state.trial?.force_unit];
+  if (range[1] - range[0] > SPANS["1 min"] + 1 && !changed($("charts"), basis)) return;
 
   const ended = past.events.filter(
     ({ event, grid: name }) => event === "contraction_end" && name === grid?.name,

@@ -2,7 +2,7 @@
 
 import { $ } from "../common/dom.js";
 import { connect } from "../common/link.js";
-import { outage, remember, state } from "../common/state.js";
+import { outage, state, warnUnlessRedrawn } from "../common/state.js";
 import { drawCharts } from "./charts.js";
 import { drawCue } from "./cue.js";
 import { drawEditor } from "./editor.js";
@@ -24,16 +24,34 @@ import { drawUnits, keepUnits } from "./units.js";
 import { drawVisit } from "./visit.js";
 
 const REDRAW_MS = 125;
+const TYPES = ["setup", "history", "status", "trial", "estimate", "quality", "event", "units", "signals"];
+// On a slow computer the pictures get this share of its time, so that the numbers and the cue keep up.
+const PICTURES_SHARE = 0.15;
 
-const watch = connect((frame) => {
-  remember(frame);
+let drawnAt = 0;
+
+function paced(drawPart) {
+  let dueAt = 0;
+  return (grid) => {
+    const start = Date.now();
+    if (start < dueAt && dueAt - start < 1000) return;
+    drawPart(grid);
+    dueAt = start + Math.min(600, (Date.now() - start) / (PICTURES_SHARE / PICTURES.length));
+  };
+}
+
+const PICTURES = [drawUnits, drawCharts, drawMap, drawTraces].map(paced);
+
+function take(frame) {
   keep(frame);
   keepUnits(frame);
-});
+}
+
+// A hidden tab draws nothing, so the service need not prepare signals for it.
+connect(() => ({ types: TYPES, every_ms: REDRAW_MS, ...(document.hidden ? {} : view) }), take, draw);
 
 function draw() {
-  // A hidden tab draws nothing, so the service need not prepare signals for it.
-  watch(document.hidden ? {} : view);
+  drawnAt = Date.now();
   if (document.hidden) return;
   document.body.classList.toggle("stale", outage() !== null);
   drawHealth();
@@ -47,7 +65,8 @@ function draw() {
   drawVisit();
   drawEvents();
   const grid = drawGrids();
-  for (const drawPart of [drawUnits, drawTiles, drawStimulus, drawCharts, drawMap, drawTraces, drawQuality, drawPlacement]) drawPart(grid);
+  for (const drawPart of [drawTiles, drawStimulus, drawQuality, drawPlacement, ...PICTURES]) drawPart(grid);
+  warnUnlessRedrawn($("behind"));
 }
 
 for (const button of document.querySelectorAll("[data-close]")) {
@@ -55,4 +74,4 @@ for (const button of document.querySelectorAll("[data-close]")) {
 }
 $("open-settings").onclick = () => $("settings").showModal();
 document.addEventListener("visibilitychange", draw);
-setInterval(draw, REDRAW_MS);
+setInterval(() => Math.abs(Date.now() - drawnAt) > 2 * REDRAW_MS && draw(), REDRAW_MS);

@@ -3,7 +3,7 @@
 import { $, setText } from "../common/dom.js";
 import { NONE, countdown, fixed } from "../common/format.js";
 import { connect } from "../common/link.js";
-import { liveTrial, outage, remember, state } from "../common/state.js";
+import { liveTrial, outage, state, warnUnlessRedrawn } from "../common/state.js";
 import { hear, toggleClicks } from "./discharges.js";
 import { sound, toggleTone } from "./tone.js";
 import { drawTrack, follow } from "./track.js";
@@ -45,6 +45,7 @@ function draw() {
   $("outage").hidden = !trouble;
   $("replay").hidden = !state.status?.replay;
   setText($("outage-title"), trouble?.title ?? "");
+  warnUnlessRedrawn($("behind"));
   if (!trial) return;
   const { shown = state.setup.protocol, ratings = [] } = state.setup.visit ?? {};
   $("clicks").hidden = shown.feedback !== "unit_rate";
@@ -70,13 +71,17 @@ function refresh() {
   due = true;
 }
 
-connect((frame) => {
-  remember(frame);
+function wish() {
+  const { feedback } = state.setup?.visit?.shown ?? state.setup?.protocol ?? {};
+  return { types: ["screen", "status", "trial", ...(feedback === "unit_rate" ? ["units"] : [])] };
+}
+
+function take(frame) {
   hear(frame, state.setup?.visit?.shown ?? state.setup?.protocol);
-  if (frame.type !== "trial") return;
-  follow(frame);
-  refresh();
-});
+  if (frame.type === "trial") follow(frame);
+}
+
+connect(wish, take, refresh);
 setInterval(refresh, CHECK_MS);
 
 // The screen must not go to sleep during a long rest. A browser that refuses is no worse off.
