@@ -90,30 +90,38 @@ class Interpolation:
         if self._clear_frames > EAGER_FRAMES and self._clear_frames % SELDOM:
             return np.zeros(len(sound), bool)
         unlevelled = products if frame.scale is None else products / (frame.scale * frame.scale.T)
-        found = self._fit(unlevelled, sound, leniency)
+        found = self._judge(unlevelled, sound, leniency)
         if found.any():
             self._clear_frames = 0
         return found
 
-    def _fit(self, products: Floats, sound: Mask, leniency: Floats) -> Mask:
-        inner = sound & (np.count_nonzero(sound[self._adjacent], axis=0) >= 2)
-        found = np.zeros(len(sound), bool)
-        if np.count_nonzero(inner) < 2:
+    def _judge(self, products: Floats, sound: Mask, leniency: Floats) -> Mask:
+        found, live = np.zeros(len(sound), bool), products.diagonal() > 0
+        usual = unexplained = self._unexplained(products, sound, sound)
+        fitted = usual < np.inf
+        if np.count_nonzero(fitted) < 2:
             return found
+        if (live != sound).any():  # A script may have used a neighbour that we leave out.
+            unexplained = np.minimum(usual, self._unexplained(products, sound, live))
+        power, beside = np.where(sound, products.diagonal(), np.inf), self._adjacent
+        nearest = (power + power[beside] - 2 * products[self._around[:, 0], beside]).min(axis=0)
+        # At rest the rounding weighs more, so a flagged electrode is given twice the usual leniency.
+        shares = UNEXPLAINED * leniency**2
+        suspect = unexplained < np.minimum(shares * typical(usual), DISTINCT * nearest)
+        # In a very clean signal, an electrode is foretold far better merely for having more neighbours.
+        n_around = np.count_nonzero(sound[self._around], axis=1)
+        for place in np.flatnonzero(suspect):
+            alike = n_around >= min(n_around[place], np.sort(n_around[fitted])[-FEWEST_ALIKE:][0])
+            found[place] = unexplained[place] < shares[place] * typical(usual[alike])
+        return found
+
+    def _unexplained(self, products: Floats, sound: Mask, sources: Mask) -> Floats:
+        """The power that `sources` around each sound place leave. Infinite without two beside it."""
+        inner = sound & (np.count_nonzero(sources[self._adjacent], axis=0) >= 2)
         around = self._around[inner]
-        sums = self._sums * sound[around][:, :, None]
+        sums = self._sums * sources[around][:, :, None]
         among = sums.transpose(0, 2, 1) @ products[around[:, :, None], around[:, None]] @ sums
         among += PRECISION * among[:, :1, :1] * np.eye(5)
-        unexplained = 1 / np.linalg.inv(among)[:, 0, 0]
-        power = np.where(sound, products.diagonal(), np.inf)
-        places, beside = around[:, 0], self._adjacent[:, inner]
-        nearest = (power[places] + power[beside] - 2 * products[places, beside]).min(axis=0)
-        # At rest the rounding weighs more, so a flagged electrode is given twice the usual leniency.
-        shares = UNEXPLAINED * leniency[inner] ** 2
-        suspect = unexplained < np.minimum(shares * typical(unexplained), DISTINCT * nearest)
-        # In a very clean signal, an electrode is foretold far better merely for having more neighbours.
-        n_around = np.count_nonzero(sound[around], axis=1)
-        for index in np.flatnonzero(suspect):
-            alike = unexplained[n_around >= min(n_around[index], np.sort(n_around)[-FEWEST_ALIKE:][0])]
-            found[places[index]] = unexplained[index] < shares[index] * typical(alike)
-        return found
+        unexplained = np.full(len(sound), np.inf)
+        unexplained[inner] = 1 / np.linalg.inv(among)[:, 0, 0]
+        return unexplained

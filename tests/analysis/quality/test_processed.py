@@ -42,6 +42,12 @@ def test_an_interpolated_electrode_is_named_and_left_out(samples, columns, chann
     assert last_estimate(messages).cv_m_s == pytest.approx(4, rel=0.08)
 
 
+def test_an_electrode_made_from_a_bad_neighbour_is_named(samples):
+    made = samples[:, :8].copy()
+    made[:, 5] = (made[:, 4] + made[:, 6]) / 2
+    assert problems(run(made, LINE, exclude=(7,))) == {6: "interpolated", 7: "excluded"}
+
+
 def test_levelled_gains_do_not_hide_an_interpolated_electrode(samples):
     common = 10 * samples[::-1, -1:]
     made = (samples[:, :8] + common) * [1, 1, 1, 1.1, 0.9, 1.1, 0.95, 1]
