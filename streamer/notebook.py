@@ -30,6 +30,7 @@ from streamer.offline.export import table as estimates_table
 from streamer.offline.report import figures, muscle, render
 from streamer.offline.report.markup import Markup, join, tag
 from streamer.offline.results import GridResults, file_results
+from streamer.offline.study.bursts import BURST_COLUMNS
 from streamer.offline.study.files import find_files, name_pattern
 from streamer.offline.study.outcome import outcome_of
 from streamer.offline.study.rows import COLUMNS, TEXT_COLUMNS, UNIT_COLUMNS
@@ -93,6 +94,8 @@ class AnalysisResult:
         """A row for each motor unit in each contraction, if they were asked for."""
         self.stimuli = _frame(outcome.stimulus_rows, STIMULUS_COLUMNS)
         """A row for each stimulus, and for each further grid that it reached."""
+        self.bursts = _frame(outcome.burst_rows, BURST_COLUMNS)
+        """A row for each burst of each grid."""
 
         self.remarks = [*results.review_remarks, *results.warnings]
         """What was changed in review, and the warnings that the command prints."""
@@ -179,7 +182,7 @@ def study(
 
     The files are analysed on all cores, or by the `executor`, whose workers must find them at the same paths.
     The other arguments are those of `analyze` and of the command. The table's `attrs` hold `passed_over`,
-    and the rows of the `stimuli`.
+    and the rows of the `stimuli` and of the `bursts`.
     """
     if jobs is not None and not (isinstance(jobs, int) and jobs >= 1):
         raise InputError(f"jobs must be a whole number from 1 on, not {jobs!r}")
@@ -195,6 +198,9 @@ def study(
         {name: row.get(name) for name in STIMULUS_COLUMNS}
         for outcome in outcomes
         for row in outcome.stimulus_rows
+    ]
+    table.attrs["bursts"] = [
+        {name: row.get(name) for name in BURST_COLUMNS} for outcome in outcomes for row in outcome.burst_rows
     ]
     return table
 

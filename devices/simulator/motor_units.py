@@ -9,7 +9,7 @@ from devices.simulator.electrodes import ElectrodePoints
 from devices.simulator.model import Floats, Floats32
 from devices.simulator.person import Person
 from devices.simulator.potentials import LEAD_MM, N_UNITS, STEP_MM, potential_tables
-from devices.simulator.schedule import amplitude, drive
+from devices.simulator.schedule import amplitude, burst, drive
 from devices.simulator.settings import SimulatorSettings
 from devices.simulator.stimulator import Stimulator
 
@@ -84,7 +84,11 @@ class MotorUnitModel:
     def frame(self, start: int, n: int) -> Floats32:
         settings, rate_hz = self._settings, self._settings.rate_hz
         effort, tired_s = self._person.state(np.array([(start + n / 2) / rate_hz]))
-        units, onsets = self._firings(self._rates(drive(settings, effort, tired_s))[0] / rate_hz, n)
+        driven = drive(settings, effort, tired_s)
+        units, onsets = self._firings(self._rates(driven)[0] / rate_hz, n)
+        if settings.task == "cycles":
+            recruited = self._thresholds[units] <= driven * burst(settings, (start + onsets) / rate_hz)
+            units, onsets = units[recruited], onsets[recruited]
         for volley_s in self._stimulator.volleys_s():
             units = np.append(units, np.arange(N_UNITS))
             onsets = np.append(onsets, np.full(N_UNITS, volley_s * rate_hz - start))

@@ -11,6 +11,8 @@ from devices.simulator.settings import SimulatorSettings
 
 LEAST_STRENGTH = 0.2
 MOST_AMPLITUDE = 4.0
+BURST_EDGE = 0.15
+"""The share of a burst in which its drive rises, and likewise falls."""
 
 
 def period_s(settings: SimulatorSettings) -> float:
@@ -28,6 +30,16 @@ def cycle(settings: SimulatorSettings, t_s: Floats) -> tuple[Floats, Floats]:
     if settings.task == "intermittent":
         tired_s += turn % settings.repeats * settings.contraction_s
     return settings.effort * share, tired_s
+
+
+def in_cycle_s(settings: SimulatorSettings, t_s: Floats) -> Floats:
+    return t_s % (60 / settings.cycles_per_min)
+
+
+def burst(settings: SimulatorSettings, t_s: Floats) -> Floats:
+    """The share of the drive that reaches the muscle at this phase of a cycle."""
+    inside_s = settings.burst_s / 2 - np.abs(in_cycle_s(settings, t_s) - 30 / settings.cycles_per_min)
+    return np.clip(inside_s / (BURST_EDGE * settings.burst_s), 0, 1)
 
 
 def force(settings: SimulatorSettings, effort: Floats, tired_s: Floats) -> Floats:

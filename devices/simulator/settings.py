@@ -15,6 +15,7 @@ MAX_SLIDING_MM = 2500
 TASK_DEFAULTS: dict[str, dict[str, float]] = {
     "all_out": {"effort": 1, "ramp_s": 0.5, "strength_loss_per_s": 0.015, "slope_m_s_per_s": -0.04},
     "intermittent": {"contraction_s": 3, "ramp_s": 0.25},
+    "cycles": {"contraction_s": 60, "ramp_s": 0, "rest_s": 6},
 }
 MOTOR_UNIT_KEYS = (
     "task",
@@ -113,7 +114,7 @@ class SimulatorSettings(RegisteredSettings):
     pennation_deg: float = Field(default=0, ge=-30, le=30)
     """Positive when the fibres dive as the row rises. A pennate muscle has no single IZ."""
 
-    task: Literal["hold", "all_out", "intermittent"] = "hold"
+    task: Literal["hold", "all_out", "intermittent", "cycles"] = "hold"
     """It also changes the defaults in `TASK_DEFAULTS`."""
     effort: float = Field(default=0.4, ge=0.05, le=1)
     """The force of the hold, as a fraction of the maximum."""
@@ -127,6 +128,9 @@ class SimulatorSettings(RegisteredSettings):
     """The time constant with which a steered rest restores strength and velocity. By default it is quick."""
     repeats: int = Field(default=8, ge=1, le=1_000_000)
     """The intermittent efforts after which the muscle is fresh again."""
+    cycles_per_min: float = Field(default=80, ge=12, le=200)
+    """In the task `cycles`, the muscle works only for `burst_s` in the middle of each."""
+    burst_s: float = Field(default=0.3, ge=0.05, le=4)
     strength_loss_per_s: float = Field(default=0, ge=0, le=0.2)
     """The fraction of the maximal force that a second of holding takes away."""
     amplitude_rise_per_s: float = Field(default=0, ge=-0.2, le=1)
@@ -145,7 +149,7 @@ class SimulatorSettings(RegisteredSettings):
     """The fraction of the muscle that a maximal effort drives."""
     artefact_uv: float = Field(default=3000, ge=0, le=1e6)
     trigger: bool = False
-    """Adds a channel `Trigger` after the force, which is high for 2 ms at each pulse."""
+    """Adds a channel `Trigger` after the force, which is high for 2 ms at each pulse and cycle."""
 
     # The spectrum model
     cv_profile: Literal["constant", "linear", "sinusoidal", "sigmoid"] = "constant"
@@ -184,6 +188,10 @@ class SimulatorSettings(RegisteredSettings):
             raise ValueError("pennation_deg and skin_mm need fat_mm, which turns the layered tissue on")
         if self.cv_profile in ("sinusoidal", "sigmoid") and self.cv_m_s - abs(self.cv_swing_m_s) < 1:
             raise ValueError("cv_swing_m_s takes the velocity below 1 m/s")
+        if self.task == "cycles" and self.burst_s >= 60 / self.cycles_per_min:
+            raise ValueError(
+                f"burst_s must be shorter than a cycle, which lasts {60 / self.cycles_per_min:g} s"
+            )
         for fault in self.faults:
             for channel in fault.channels:
                 if not 1 <= channel <= n_channels:

@@ -6,6 +6,7 @@ import numpy as np
 
 from devices.simulator.model import Floats
 from devices.simulator.person import Person
+from devices.simulator.schedule import in_cycle_s
 from devices.simulator.settings import SimulatorSettings
 
 NERVE_S = 0.003
@@ -72,6 +73,8 @@ class Stimulator:
 
     def trigger_v(self) -> Floats:
         since_s = self._since_s()
+        if self._settings.task == "cycles":
+            since_s = np.column_stack([since_s, in_cycle_s(self._settings, self._t_s)])
         return np.asarray(TRIGGER_V * ((since_s >= 0) & (since_s < TRIGGER_S)).any(axis=1))
 
     def _since_s(self) -> Floats:

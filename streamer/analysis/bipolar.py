@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from devices.errors import InputError
+from streamer.analysis.bursts.finder import NEEDED_S, BurstFinder
 from streamer.analysis.doubts.held import HeldDoubts
 from streamer.analysis.electrodes import Electrodes, RigSetup
 from streamer.analysis.fatigue.effort import Effort
@@ -46,12 +47,15 @@ class BipolarPipeline:
         if self._is_bipolar:
             setup = replace(setup, estimator=settings.model_copy(update={"spatial_filter": "none"}))
         self.grid, self.timing, self.rate_hz = grid, timing, timing.rate_hz
-        self.electrodes = Electrodes(grid, setup, full_scale_uv, max(LONGEST_EVIDENCE_S, settings.window_s))
+        self.electrodes = Electrodes(
+            grid, setup, full_scale_uv, max(LONGEST_EVIDENCE_S, NEEDED_S, settings.window_s)
+        )
         self._block_steps = timing.steps(BLOCK_S)
         self._mm_samples = grid.ied_mm * self.rate_hz / 1000
         self._delays = plausible_delays(self._mm_samples)
         self._lag_s = timing.window_steps * timing.step_s / 2 + setup.filter.delay_s
         self._effort = Effort(grid, setup.cues)
+        self.bursts = BurstFinder(grid, setup, self.electrodes, self._effort)
         self._notices: list[Message] = [*_spacing_notice(grid, settings.method)]
         self._doubts = HeldDoubts(setup.source_doubts)
         self._level_uv = 0.0
@@ -87,7 +91,7 @@ class BipolarPipeline:
         return messages
 
     def slow_work(self, step: Step, t_s: float) -> list[Message]:
-        return self.electrodes.inspect(step, self._effort.active, t_s)
+        return [*self.bursts.step(t_s), *self.electrodes.inspect(step, self._effort.active, t_s)]
 
     def interrupt(self) -> None:
         self.electrodes.interrupt()
@@ -99,7 +103,7 @@ class BipolarPipeline:
 
     def finish(self, t_s: float) -> list[Message]:
         self._evident = None
-        return [*self._effort.stop(t_s)]
+        return [*self.bursts.finish(t_s), *self._effort.stop(t_s)]
 
     def lines(self) -> list[list[tuple[int, int]]]:
         return []
@@ -129,6 +133,7 @@ class BipolarPipeline:
             return result
         result = result.model_copy(update=self.electrodes.activity()._asdict())
         result.fatigue, result.fatigue_reason, result.series = self._effort.shown
+        result.burst = self.bursts.last
         found = self._delay(result.rms_uv or 0.0)
         if isinstance(found, str):
             result.reason = found

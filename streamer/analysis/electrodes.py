@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamer.analysis.bursts.cycles import Cycles
 from streamer.analysis.fatigue.cues import EffortCues
 from streamer.analysis.grids.grid import Grid
 from streamer.analysis.quality import QualityMonitor, QualitySettings
@@ -15,6 +16,7 @@ from streamer.analysis.signal.filters import Filter
 from streamer.analysis.signal.spectra import Activity, History, Mask, Spectra
 from streamer.analysis.signal.steps import Step
 from streamer.analysis.signal.timing import BLOCK_S, SETTLE_S, Timing
+from streamer.analysis.stimuli.recent import Recent
 from streamer.delay.products import Array
 from streamer.messages import Message
 
@@ -33,6 +35,8 @@ class RigSetup:
     source_doubts: Set[str]
     """The doubts that concern every grid. The rig may change them between steps."""
     cues: EffortCues
+    cycles: Cycles
+    stream: Recent
 
     def for_grid(self, grid: Grid) -> "RigSetup":
         """Channels that are single differentials need one more difference to be double ones.

@@ -12,6 +12,8 @@ import numpy as np
 
 from devices.errors import InputError
 from devices.stream import Block
+from streamer.analysis.bursts.finder import NEEDED_S, BurstFinder
+from streamer.analysis.bursts.velocity import BurstVelocity, GridState
 from streamer.analysis.doubts.grid import Findings, GridDoubts
 from streamer.analysis.doubts.hum import RECORDS_S
 from streamer.analysis.electrodes import Electrodes, RigSetup
@@ -40,7 +42,7 @@ from streamer.analysis.velocity.selection import (
 from streamer.analysis.velocity.series import Series
 from streamer.analysis.velocity.window import SlidingWindow
 from streamer.analysis.velocity.zone import RECENT_BLOCKS, Zone, follow_zone
-from streamer.delay.clap import shared_clap
+from streamer.delay.clap import Clap, shared_clap
 from streamer.delay.products import Array, LaggedProducts
 from streamer.messages import Estimate, Message
 
@@ -58,6 +60,7 @@ class Pipeline(Protocol):
     grid: Grid
     rate_hz: float
     electrodes: Electrodes
+    bursts: BurstFinder
 
     def step(self, step: Step, force: float, t_s: float) -> list[Message]:
         """The estimate, if this step ends a hop."""
@@ -126,7 +129,8 @@ class GridPipeline:
         _check_length(grid, settings.spatial_filter)
         self.grid, self.timing, self.rate_hz = grid, timing, timing.rate_hz
         self._block_steps = timing.steps(BLOCK_S)
-        self.electrodes = Electrodes(grid, setup, full_scale_uv, max(settings.window_s + BLOCK_S, *RECORDS_S))
+        history_s = max(settings.window_s + BLOCK_S, NEEDED_S, *RECORDS_S)
+        self.electrodes = Electrodes(grid, setup, full_scale_uv, history_s)
         hz = self.electrodes.spectra.hz
 
         self.stencil = STENCILS[settings.spatial_filter]
@@ -155,9 +159,12 @@ class GridPipeline:
         self._window = SlidingWindow(clap, n_pairs, timing.window_steps)
         self._reader = VelocityReader(settings, timing, clap.lags, setup.filter.delay_s)
         self._series = Series(clap, n_pairs, timing.hop_steps * timing.step_s)
-        self._doubts = GridDoubts(grid, setup, self.electrodes, self._noise, self.stencil, self._pair_rows)
+        self._doubts = self._new_doubts(setup, self._noise)
         self._activity = Activity()
         self._effort = Effort(grid, setup.cues)
+        self.bursts = BurstFinder(
+            grid, setup, self.electrodes, self._effort, lambda: self._burst_velocity(setup, clap)
+        )
         self._events: list[Message] = []
 
     def step(self, step: Step, force: float, t_s: float) -> list[Message]:
@@ -198,7 +205,7 @@ class GridPipeline:
                 if job.at_step == step_in_block and job.is_due(self._blocks_with_pairs):
                     job.run(self, t_s)
         events, self._events = self._events, []
-        return events + reports
+        return [*events, *self.bursts.step(t_s), *reports]
 
     # Pairs and zone
 
@@ -294,6 +301,8 @@ class GridPipeline:
         self._activity = electrodes.activity()
         fields.update(zip(Activity._fields, self._activity, strict=True))
         fields["fatigue"], fields["fatigue_reason"], fields["series"] = effort.shown
+        if self.bursts.last:
+            fields["burst"] = self.bursts.last
         return Estimate.model_validate(fields)
 
     def _refusal(self) -> str | None:
@@ -309,6 +318,9 @@ class GridPipeline:
         if not self.pairs.usable.any():
             return "bad_electrodes"
         return "warming_up" if self._undecided else "no_propagation"
+
+    def _new_doubts(self, setup: RigSetup, noise: SharedNoise) -> GridDoubts:
+        return GridDoubts(self.grid, setup, self.electrodes, noise, self.stencil, self._pair_rows)
 
     def _look_for_doubts(self, t_s: float) -> None:
         self._doubts.note(self.electrodes.doubts, t_s)
@@ -331,6 +343,21 @@ class GridPipeline:
     def _refit_fatigue(self, t_s: float) -> None:
         self._effort.refit()
 
+    # Bursts
+
+    def _burst_velocity(self, setup: RigSetup, clap: Clap) -> BurstVelocity:
+        noise = SharedNoise(self.timing, setup.filter, self.electrodes.spectra.hz, clap.lags, self.pairs)
+        noise.know_rest_from(self._noise)
+        doubts = self._new_doubts(setup, noise)
+        return BurstVelocity(self.grid, self.timing, clap, self._pair_rows, noise, doubts, self._state)
+
+    def _state(self) -> GridState:
+        """A burst does not wait for the angle, which a short one may never show."""
+        electrodes, angle = self.electrodes, self._angle
+        refusal = electrodes.refusal or (angle.refusal if angle.refusal != "warming_up" else None)
+        doubts = [*electrodes.doubts, *(["askew"] if angle.askew else [])]
+        return GridState(self.pairs, refusal, doubts, angle.measured_deg)
+
     # Breaks in the signal, and keeping the parts in agreement about the pairs
 
     def interrupt(self) -> None:
@@ -343,7 +370,7 @@ class GridPipeline:
 
     def finish(self, t_s: float) -> list[Message]:
         self._forget_pairs()
-        return [*self._effort.stop(t_s)]
+        return [*self.bursts.finish(t_s), *self._effort.stop(t_s)]
 
     def lines(self) -> list[Run]:
         return runs(self._choice.directions, self.grid.n_columns)

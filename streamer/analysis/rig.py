@@ -7,6 +7,7 @@ import numpy as np
 from devices.stream import Block, Channel, Control, Gap, Item, Marker, StreamInfo
 from streamer.analysis.bipolar import BipolarPipeline
 from streamer.analysis.bridge import Blank, Bridges
+from streamer.analysis.bursts.cycles import Cycles
 from streamer.analysis.electrodes import RigSetup
 from streamer.analysis.fatigue.cues import EffortCues
 from streamer.analysis.force_check import ForceCheck
@@ -17,6 +18,7 @@ from streamer.analysis.settings import EstimatorSettings, FilterSettings
 from streamer.analysis.signal.steps import StepFilter
 from streamer.analysis.signal.timing import LONGEST_STEP_S, RATES_HZ, Timing, plan_timing
 from streamer.analysis.stimuli.finder import StimulusFinder, StimulusSetup
+from streamer.analysis.stimuli.recent import Recent
 from streamer.analysis.stimuli.wave import Site
 from streamer.delay.single import SINGLE_CHANNEL
 from streamer.messages import Event, Message
@@ -90,6 +92,7 @@ class RigAnalysis:
             return self._feed_control(item)
         if isinstance(item, Marker):
             self._stimuli.mark(item)
+            self._cycles.note(item.text, item.index / self._info.rate_hz, self._now_s)
             return [Event(t_s=item.index / self._info.rate_hz, event="marker", text=item.text)]
         if item.measured_rate_hz:
             is_wrong = abs(self._info.rate_hz / item.measured_rate_hz - 1) > DOUBTED_RATE_ERROR
@@ -117,19 +120,30 @@ class RigAnalysis:
     def _start(self) -> None:
         self._steps: StepFilter | None = None
         self._force_check.restart()
+        self._cycles, self._stream = Cycles(), Recent()
         self._stepped = 0
         """Without a grid: the index at which the present step began."""
         self.pipelines: list[Pipeline] = []
         if self._grids:
             self._start_pipelines()
-        self._stimuli = StimulusFinder(self._info, self._stimulus_setup, self._sites, self._force_zero)
+        self._stimuli = StimulusFinder(
+            self._info, self._stream, self._stimulus_setup, self._sites, self._force_zero
+        )
+        self._stimuli.on_trigger = lambda name, t_s: self._cycles.note(name, t_s, t_s)
         self._begun = False
 
     def _start_pipelines(self) -> None:
         channels = [channel for grid in self._grids for channel in grid.channels.ravel().tolist()]
         self._steps = StepFilter(self._info, channels, self._timing, self._filters)
         setup = RigSetup(
-            self._timing, self._steps.filter, self._estimator, self._quality, self._doubts, self.cues
+            self._timing,
+            self._steps.filter,
+            self._estimator,
+            self._quality,
+            self._doubts,
+            self.cues,
+            self._cycles,
+            self._stream,
         )
         is_bipolar = self._estimator.method in SINGLE_CHANNEL or all(grid.is_lone for grid in self._grids)
         kind = BipolarPipeline if is_bipolar else GridPipeline
@@ -151,6 +165,7 @@ class RigAnalysis:
                 each.turned_deg,
                 each.electrodes.refusal,
                 each.electrodes.gains,
+                each.bursts.is_moving,
             )
             for each in self.pipelines
         ]

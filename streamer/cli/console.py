@@ -27,7 +27,7 @@ _WARNINGS = {
     "recording_loss",
     "recording_restored",
 }
-_QUIET = {"trial_phase", "off_target", "on_target"}
+_QUIET = {"burst", "trial_phase", "off_target", "on_target"}
 
 log = logging.getLogger("streamer")
 
@@ -117,9 +117,12 @@ class Console(logging.Handler):
 
 
 def estimate_text(estimate: Estimate, *, brief: bool = False) -> str:
-    if estimate.cv_m_s is None:
-        return f"{estimate.grid} {(estimate.reason or '').replace('_', ' ')}"
-    parts = [f"{estimate.grid} {estimate.cv_m_s:.2f} m/s"]
+    shown = estimate.burst or estimate
+    if shown.cv_m_s is None:
+        return f"{estimate.grid} {(shown.reason or '').replace('_', ' ')}"
+    parts = [f"{estimate.grid} {shown.cv_m_s:.2f} m/s"]
+    if estimate.burst:
+        parts.append(f"burst {estimate.burst.number}")
     if estimate.iz_row is not None:
         parts.append(f"IZ row {estimate.iz_row:.1f}")
     if fatigue := estimate.fatigue:

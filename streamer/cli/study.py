@@ -53,6 +53,7 @@ def _jobs(text: str) -> int:
 
 
 def run(args: argparse.Namespace) -> int:
+    from streamer.offline.study.bursts import BURST_COLUMNS
     from streamer.offline.study.files import find_files
     from streamer.offline.study.page import MARK, render_study
     from streamer.offline.study.rows import COLUMNS, UNIT_COLUMNS
@@ -66,8 +67,8 @@ def run(args: argparse.Namespace) -> int:
     units, page = table.with_name(f"{table.stem}_units.csv"), table.with_suffix(".html")
     config, (files, passed_over) = file_config(args), find_files(args.paths, args.exclude)
     _check_target(page, lambda head: head.startswith(MARK.encode()))
-    stimuli = table.with_name(f"{table.stem}_stimuli.csv")
-    for path in (table, units, stimuli):
+    stimuli, bursts = (table.with_name(f"{table.stem}_{name}.csv") for name in ("stimuli", "bursts"))
+    for path in (table, units, stimuli, bursts):
         _check_target(path, _begins_a_study)
     for text in passed_over:
         print(f"streamer: {text}", file=sys.stderr)
@@ -85,6 +86,7 @@ def run(args: argparse.Namespace) -> int:
     for path, columns, further in (
         (units, UNIT_COLUMNS, [row for outcome in outcomes for row in outcome.unit_rows]),
         (stimuli, STIMULUS_COLUMNS, [row for outcome in outcomes for row in outcome.stimulus_rows]),
+        (bursts, BURST_COLUMNS, [row for outcome in outcomes for row in outcome.burst_rows]),
     ):
         if further:
             tables.append(_write(path, csv_bytes(further, columns, args.excel)))

@@ -44,6 +44,7 @@ RULES = {
     "steady": "steady effort",
     "falling": "falling effort",
     "task": "the task",
+    "bursts": "across the bursts",
     "chosen": "chosen by hand",
 }
 LISTED_NOTES, LISTED_STIMULI = 10, 60
@@ -118,6 +119,12 @@ def _contraction_lines(results: GridResults) -> Iterator[str]:
             f"{each.span.whole[0]:.1f}" for each in results.contractions if each.no_slope == word
         )
         yield from _wrapped(f"No slope from {starts} s: {NO_SLOPE[word]}.")
+    for each in results.contractions:
+        if per_min := results.cycles_per_min(each):
+            span = "{:.1f} to {:.1f} s".format(*each.fitted)
+            yield f"  From {span}: {len(results.bursts_of(each.span))} bursts, {per_min:.0f} a minute"
+    for against in results.against_force:
+        yield from _wrapped(against.sentence)
     if starts := ", ".join(f"{c.span.whole[0]:.1f}" for c in results.contractions if c.span.discarded):
         yield from _wrapped(f"Discarded: from {starts} s.")
     for run in results.runs:
@@ -192,7 +199,7 @@ def grid_lines(results: GridResults) -> Iterator[str]:
     grid, reasons = results.grid, results.courses.reasons()
     shape = f"{grid.n_rows} x {grid.n_columns}, {grid.ied_mm:g} mm"
     valid = _percent(reasons[None], reasons.total())
-    counts = f"{reasons.total()} estimates, {valid} valid"
+    counts = f"{reasons.total()} estimates{' and bursts' * bool(results.bursts)}, {valid} valid"
     yield f"Channel {grid.name}" if grid.is_lone else f"Grid {grid.name} ({shape}): {counts}"
     if results.contractions:
         yield from _contraction_lines(results)

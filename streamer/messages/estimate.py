@@ -28,7 +28,7 @@ class Fatigue(Record):
     change_pct: float | None = None
     """From the mean velocity of the span's first 3 s to that of its last 3 s, without assuming a line."""
     span_rule: str = "steady"
-    """What decided the span: `steady`, `falling` or `task`. Later versions may add rules."""
+    """What decided the span: `steady`, `falling`, `task` or `bursts`. Later versions may add rules."""
 
 
 class Series(Record):
@@ -41,6 +41,18 @@ class Series(Record):
     initial_cv_m_s: float
     slope_m_s_per_s: float
     ci95_m_s_per_s: float
+
+
+class LastBurst(Record):
+    """The newest burst of a bout. Its `burst` event says more."""
+
+    number: int
+    cv_m_s: float | None
+    reason: str | None
+    doubts: list[str]
+    pairs: int
+    rms_uv: float | None
+    mnf_hz: float | None
 
 
 class Estimate(GridMessage):
@@ -85,3 +97,5 @@ class Estimate(GridMessage):
     """Why the present contraction has no `fatigue`. Later versions may add reasons."""
     series: Series | None = None
     """Present only while it is the result to show in place of `fatigue`."""
+    burst: LastBurst | None = None
+    """Present during a bout of bursts. Show it in place of this window, which may be part rest."""

@@ -72,6 +72,12 @@ class Courses:
         values = np.frombuffer(self._values)[first * width + self.names.index(name) : end * width : width]
         return Course(np.array(self._times[first:end]), values.copy())
 
+    def replace(self, span: Interval, rows: "Courses") -> None:
+        """Put other rows, of the same names, in the place of those in a span."""
+        first, end = bisect_left(self._times, span[0]), bisect_right(self._times, span[1])
+        self._times[first:end] = rows._times
+        self._values[first * len(self.names) : end * len(self.names)] = rows._values
+
     def keep_only_for(self, span: Interval) -> None:
         """Drop the rows before it, and those in it that `sparse` would pass over in it or any longer span."""
         first, end = bisect_left(self._times, span[0]), bisect_right(self._times, span[1])

@@ -10,6 +10,8 @@ FEWEST_EFFORTS = 3
 SHORT_EFFORT_S = 10.0
 """The line across efforts that are shorter than this says more than the line through any of them."""
 CHOSEN = "chosen"
+BURSTS = "bursts"
+"""The rule of a bout of bursts. Its courses have one row for each burst."""
 
 
 @dataclass(frozen=True)
@@ -21,7 +23,7 @@ class Span:
     fitted: Interval
     """What the lines, medians and doubts describe. It is the whole if no part could be fitted."""
     rule: str = "whole"
-    """What decided `fitted`: `steady`, `falling`, `task`, `chosen`, `across` (a run) or `whole`."""
+    """What decided `fitted`: `steady`, `falling`, `task`, `bursts`, `chosen`, `across` (a run) or `whole`."""
     no_slope: str | None = None
     """Why its finder allows no lines: a word of `NO_SLOPE`."""
     parent: str | None = None
@@ -35,6 +37,9 @@ class Span:
     discarded: bool = False
     force_zero: float | None = None
     """The force channel's reading at rest, as it was known then."""
+    staircase: str | None = None
+    """The id of the step or the contraction of which it is a level."""
+    level: int | None = None
 
     @property
     def fitted_s(self) -> float:
@@ -55,10 +60,12 @@ class Span:
 
 
 def cued_effort(step_id: str, task: str | None, number: int, whole: Interval) -> Span:
-    rule = "task" if task else "whole"
-    return Span(
-        f"{step_id}/{number}", "effort", whole, whole, rule, parent=step_id, effort=number, run=step_id
-    )
+    """Velocity changes with effort, so a ramp has no fatigue line, and levels make no run."""
+    rule, no_slope = "task" if task else "whole", "ramp" if task == "ramp" else None
+    span = Span(f"{step_id}/{number}", "effort", whole, whole, rule, no_slope, step_id, effort=number)
+    if task == "staircase":
+        return replace(span, staircase=step_id, level=number)
+    return span if task == "ramp" else replace(span, run=step_id)
 
 
 def shared_s(one: Interval, other: Interval) -> float:
@@ -79,7 +86,7 @@ def resolve(spans: Iterable[Span], chosen: Iterable[Interval] = ()) -> list[Span
     """
     spans = list(spans)
     cued = [span for span in spans if span.is_cued]
-    kept = [s for s in spans if s.is_cued or all(shared_s(s.whole, each.whole) <= 0 for each in cued)]
+    kept = [s for s in spans if s.is_cued or not any(_gives_way(s, each) for each in cued)]
     choices = [(choice, efforts_within(kept, choice)) for choice in chosen]
     picked = {effort.id: n for n, (_, efforts) in enumerate(choices, 1) for effort in efforts}
     changed = {effort.run for _, efforts in choices for effort in efforts} - {None}
@@ -93,6 +100,13 @@ def resolve(spans: Iterable[Span], chosen: Iterable[Interval] = ()) -> list[Span
         if not efforts:
             kept = _with_choice(kept, Span(f"{CHOSEN} {number}", "contraction", choice, choice, CHOSEN))
     return sorted(kept, key=lambda span: span.whole)
+
+
+def _gives_way(found: Span, cued: Span) -> bool:
+    """A bout before or after an effort is cut where that begins or ends, but for a part of one burst."""
+    if found.rule == BURSTS:
+        return cued.whole[0] <= found.middle_s <= cued.whole[1]
+    return shared_s(found.whole, cued.whole) > 0
 
 
 def efforts_within(spans: Iterable[Span], choice: Interval) -> list[Span]:

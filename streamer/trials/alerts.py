@@ -15,7 +15,7 @@ LEAST_FIT_S = 5.0
 
 def drop_pct(estimate: Estimate | None) -> float | None:
     """How far the fitted line has fallen in this contraction."""
-    fit = estimate.fatigue if estimate and estimate.valid else None
+    fit = estimate.fatigue if estimate and (estimate.valid or estimate.burst) else None
     return -fit.slope_pct_per_s * fit.duration_s if fit else None
 
 

@@ -9,7 +9,7 @@ from streamer.messages import Estimate, Event, Message, MotorUnit, Trial, UnitPo
 STEP_S = 0.25
 SPAN_S = 20 * 60
 MOST_EVENTS = 200
-UNLISTED = ("trial_phase", "effort_start", "effort_end")
+UNLISTED = ("burst", "trial_phase", "effort_start", "effort_end")
 """These come so often that they would push out the others."""
 MOST_PULSES = 20
 """Stimuli and triggers may come twice a second, so they are kept apart."""
@@ -67,7 +67,9 @@ class PageHistory:
         """The charts keep a step in view from its start, so that outlasts any number of later events."""
 
     def add(self, message: Message, text: str) -> None:
-        if isinstance(message, Estimate):
+        if isinstance(message, Estimate) and (burst := message.burst):
+            self._grids[message.grid].add(message.t_s, burst.cv_m_s, None, burst.mnf_hz)
+        elif isinstance(message, Estimate):
             mnf_hz = None if message.reason in RESTING else message.mnf_hz
             self._grids[message.grid].add(message.t_s, message.cv_m_s, message.cv_sd_m_s, mnf_hz)
         elif isinstance(message, Units):

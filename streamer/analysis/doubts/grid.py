@@ -10,6 +10,7 @@ from streamer.analysis.doubts.placement import disagreement, fibres_are_short, z
 from streamer.analysis.doubts.unusual import UnusualVelocity
 from streamer.analysis.electrodes import Electrodes, RigSetup
 from streamer.analysis.grids.grid import Grid
+from streamer.analysis.signal.spectra import Frames
 from streamer.analysis.velocity.noise import SharedNoise
 from streamer.analysis.velocity.pairs import GridPairs
 from streamer.analysis.velocity.selection import Choice, Limit
@@ -61,13 +62,15 @@ class GridDoubts(HeldDoubts):
         self._cross.forget()
         self._hum.forget()
 
-    def look(self, found: Findings, t_s: float) -> None:
+    def look(self, found: Findings, t_s: float, frames: Frames | None = None) -> None:
+        """At the last block, or at other `frames`."""
         if not found.choice.count:
             self.hum_drowns = self._hum.drowns(found.pairs, t_s)
             return
         spacing_mm = self._grid.ied_mm * found.pairs.stretch
         delay_s = found.choice.delay / self._rate_hz
-        self._cross.observe(self._spectra.frames, found.pairs, found.choice, self._noise)
+        frames = self._spectra.frames if frames is None else frames
+        self._cross.observe(frames, found.pairs, found.choice, self._noise)
         signs = self._cross.signs(delay_s, spacing_mm, self._noise.power)
         causes = self._likeliest_cause(found, signs)
         # Hum gives the signs of every other cause, so it is ruled out before a new one is named.

@@ -18,7 +18,8 @@ from streamer.analysis.signal.timing import BLOCK_S
 from streamer.messages.estimate import Estimate, Fatigue, Series
 from streamer.messages.event import Event
 from streamer.spans import Course, Courses, Span, Summary, summarise
-from streamer.spans.span import CHOSEN, shared_s
+from streamer.spans.span import BURSTS, CHOSEN, shared_s
+from streamer.spans.summary import SHORTEST_S
 
 RECENT_S = 60.0
 """So much of the past is kept whole, since a span's start and end are known only afterwards."""
@@ -30,6 +31,7 @@ class Effort:
 
     An effort that a task asked for is one contraction, whatever the EMG does within it. Its end is
     announced once both the muscle has relaxed and the trial has said where the effort ended.
+    A bout of bursts is one contraction too, and the finder of bursts says where it begins and ends.
     """
 
     def __init__(self, grid: Grid, cues: EffortCues) -> None:
@@ -47,6 +49,9 @@ class Effort:
         self._cue: Span | None = None
         """The task's effort that has not been summarised."""
         self._last_cue_id: str | None = None
+        self._bout: Summary | None = None
+        self._bout_fatigue: Fatigue | None = None
+        self._bout_end_s = 0.0
         self._resting_force: float | None = None
         self._rest: deque[float] = deque(maxlen=round(RECENT_S / BLOCK_S))
         self._forces: list[float] = []
@@ -61,6 +66,8 @@ class Effort:
     @property
     def shown(self) -> tuple[Fatigue | None, str | None, Series | None]:
         """An estimate's `fatigue`, `fatigue_reason` and `series`."""
+        if self._bout:
+            return self._bout_fatigue, self._bout.no_slope, None
         return self._fatigue, self._reason, self._series
 
     def add_force(self, force: float) -> None:
@@ -112,17 +119,32 @@ class Effort:
     def announce(self, t_s: float) -> list[Event]:
         """Call it after each block, once the estimate of that instant has been added."""
         events = self._follow_task(t_s)
+        if self._bout:
+            return events
         if self.active and self._onset_s is None:
             risen_s = 0 if events else self.contraction.raised_blocks * BLOCK_S
-            self._onset_s, self._reason = max(0.0, t_s - risen_s), "too_short"
+            self._onset_s, self._reason = max(self._bout_end_s, t_s - risen_s), "too_short"
             events.append(self._event(t_s, "contraction_start", "contraction started"))
         elif not self.active and not (self._cue and self._cue.whole[1] == math.inf):
             events += self._end(t_s)
         self._series = self._run.series(t_s, self._cues.steps.latest(t_s), self._onset_s)
         return events
 
+    def follow_bout(self, bout: Summary, t_s: float) -> list[Event]:
+        """Take a bout as it stands after a burst. It takes over a contraction that its first bursts began."""
+        events, onset_s = [], bout.span.whole[0]
+        if not self._bout and self._onset_s is not None and self._onset_s < onset_s - SHORTEST_S:
+            self._end_s = min(self._end_s, onset_s)
+            events += self._end(t_s)
+        is_announced, self._onset_s = self._onset_s is not None, onset_s
+        self._bout, self._bout_fatigue = bout, self._as_message(bout)
+        return events if is_announced else [*events, self._event(t_s, "contraction_start", "bursts started")]
+
+    def end_bout(self, t_s: float) -> list[Event]:
+        return self._end(t_s) if self._bout else []
+
     def refit(self) -> None:
-        if self.active:
+        if self.active and not self._bout:
             summary = self._summary(self._end_s)
             self._fatigue, self._reason = self._as_message(summary), summary.no_slope
 
@@ -150,13 +172,14 @@ class Effort:
         return events
 
     def _summary(self, t_s: float) -> Summary:
+        if self._bout:
+            return self._bout
         if cue := self._cue:
             is_over = cue.whole[1] <= t_s
             whole = cue.whole if is_over else (cue.whole[0], max(t_s, cue.whole[0]))
             span = replace(cue, whole=whole, fitted=whole)
-            part = self._readings.with_fitted_part(
-                span, self._cues.tasks[cue.parent or ""] != "hold", is_over
-            )
+            may_rise = self._cues.tasks[cue.parent or ""] not in ("hold", "staircase")
+            part = span if cue.no_slope else self._readings.with_fitted_part(span, may_rise, is_over)
             part = span if is_over and part.no_slope else part
         else:
             whole = (self._onset_s or 0.0, self._end_s)
@@ -218,8 +241,13 @@ class Effort:
             return []
         summary, cue, events = self._summary(t_s), self._cue, []
         span, fatigue = summary.span, self._as_message(summary)
-        series = self._count_in_run(summary, t_s)
-        self._cue = cue if cue and cue.whole[1] == math.inf else None
+        if self._bout:
+            self._end_s = self._bout_end_s = span.whole[1]
+        # Easy pedalling between the sprints of a task must not break their run.
+        step = self._cues.steps.holding(span.whole, t_s)
+        is_between = span.rule == BURSTS and not span.is_cued and step and step.rule == "task"
+        series = {} if is_between else self._count_in_run(summary, t_s)
+        self._cue = cue if cue and (is_between or cue.whole[1] == math.inf) else None
         if self._onset_s is not None:
             data: dict[str, JsonValue] = {
                 "end_s": self._end_s,
@@ -232,13 +260,15 @@ class Effort:
                 **series,
                 **(fatigue.model_dump() if fatigue else {}),
             }
-            if self._grid.is_lone and summary.trends:
+            if self._bout or (self._grid.is_lone and summary.trends):
                 data |= {"start_s": span.fitted[0], "duration_s": span.fitted_s, "span_rule": span.rule}
-            text = f"contraction ended after {self._end_s - self._onset_s:.1f} s"
+            text = (
+                f"{'bursts' if self._bout else 'contraction'} ended after {self._end_s - self._onset_s:.1f} s"
+            )
             events.append(self._event(t_s, "contraction_end", text, **data))
         if self._cue is None:
             self._readings.clear()
-        self._onset_s = self._fatigue = self._reason = None
+        self._onset_s = self._fatigue = self._reason = self._bout = None
         return events
 
     def _event(self, t_s: float, event: str, text: str, **details: JsonValue) -> Event:

@@ -79,7 +79,7 @@ class EffortRun:
         if (span.parent, span.kind) != (before.parent, before.kind):
             return False
         if span.is_cued:
-            return True
+            return span.staircase is None
         if span.whole[0] - before.whole[1] > LONGEST_PAUSE_S or abs(strength.moved - last.moved) > 0.5:
             return False
         if not _within(span.whole[1] - span.whole[0], before.whole[1] - before.whole[0], LENGTH_RATIO):

@@ -74,6 +74,8 @@ class Spectra:
         self._per_bin = 2 * BIN_HZ / timing.rate_hz
         self._step = timing.step
         self._count = 0
+        self.newest_uv = 0.0
+        """The average rectified value of the last step."""
         self.use(np.ones(shape, bool))
 
     def use(self, good: Mask) -> None:
@@ -89,7 +91,7 @@ class Spectra:
     def add(self, history: History) -> None:
         slot, place = self._count % len(self._frames), self._count % len(self._window)
         self._count += 1
-        self._rectified[place] = take_spectra(
+        self._rectified[place] = self.newest_uv = take_spectra(
             history.last(self._length),
             self._transform,
             self._shares,
@@ -101,13 +103,31 @@ class Spectra:
 
     def activity(self) -> Activity:
         """Over the window."""
+        return self._activity(self._window, self._rectified)
+
+    def measure(self, signals: Array) -> tuple[Activity, Frames]:
+        """As `activity` and `frames`, of any filtered places x samples that last a frame or more."""
+        ends = range(self._length, signals.shape[1] + 1, self._step)
+        window = np.zeros((len(ends), self._window.shape[1]), np.float32)
+        frames, unused = (
+            np.zeros((len(ends), *self._frames.shape[1:]), np.float32),
+            self._by_channel[0].copy(),
+        )
+        pieces = (signals[:, end - self._length : end] for end in ends)
+        rectified = [
+            take_spectra(piece, self._transform, self._shares, frame, unused, parts, self._step)
+            for piece, frame, parts in zip(pieces, frames, window, strict=True)
+        ]
+        return self._activity(window, rectified), frames.view(np.complex64)
+
+    def _activity(self, window: Array, rectified: list[float]) -> Activity:
         if not self._measured:
             return Activity()
-        found = measure_activity(self._window)
+        found = measure_activity(window)
         if found is None:
             return Activity(0.0, arv_uv=0.0)
         power, mean_bin, median_bin = found
-        arv_uv = sum(self._rectified) / len(self._rectified)
+        arv_uv = sum(rectified) / len(rectified)
         return Activity(math.sqrt(power * self._per_bin), mean_bin * BIN_HZ, median_bin * BIN_HZ, arv_uv)
 
     def level_uv(self) -> float:

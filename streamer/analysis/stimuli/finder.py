@@ -74,13 +74,14 @@ class StimulusFinder:
     def __init__(
         self,
         info: StreamInfo,
+        stream: Recent,
         setup: StimulusSetup,
         sites: Callable[[], Sequence[Site]],
         force_zero: Callable[[float], float | None],
     ) -> None:
-        """`force_zero` is the reading at rest as the trial knew it at a time."""
+        """It fills `stream`. `force_zero` is the reading at rest as the trial knew it at a time."""
         self._rate_hz, self._enabled = info.rate_hz, setup.stimuli.enabled
-        self._stream, self._kept = Recent(), round(KEPT_S * info.rate_hz)
+        self._stream, self._kept = stream, round(KEPT_S * info.rate_hz)
         lines = {n: TriggerLine(info, n, setup.triggers) for n in setup.trigger_channels(info)}
         self._lines = list(lines.values())
         self._believed = {line.name for line in self._lines if _STIMULATOR.search(line.name)}
@@ -92,6 +93,9 @@ class StimulusFinder:
         self._last_edges: dict[str, int] = {}
         """Of each trigger channel."""
         self._markers: list[Edge] = []
+        self._sites = sites
+        self.on_trigger: Callable[[str, float], None] = lambda name, t_s: None
+        """Is told of each marker that a trigger channel gives."""
 
         places = [site.columns for site in sites()]
         self._columns = np.concatenate(places) if places else np.empty(0, np.intp)
@@ -164,6 +168,7 @@ class StimulusFinder:
             if edge.at - self._last_edges.get(edge.name, -np.inf) > JOINED_S * self._rate_hz:
                 t_s = edge.at / self._rate_hz
                 events.append(Event(t_s=t_s, event="marker", text=edge.name, data={"trigger": edge.name}))
+                self.on_trigger(edge.name, t_s)
             self._last_edges[edge.name] = edge.at
             self._add_edge(edge)
         while self._markers and (edge := self._markers[0]).at < end:
@@ -190,6 +195,8 @@ class StimulusFinder:
             return
         signals = self._signals(start - artefacts.reach, end)
         spike = artefacts.first_pulse(signals) if stands_out else None
+        if spike and spike.size_uv < PLAIN_ARTEFACT_UV and any(site.is_moving for site in self._sites()):
+            spike = None  # After a lull, a burst's first potentials are sharper than anything of late too.
         if spike and (train := self._train_of(_ARTEFACT, start + spike.at)) is None:
             train = self._begin_at_artefact(start + spike.at, spike)
             self._add_pulse(train, train.first)

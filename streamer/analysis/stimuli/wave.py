@@ -44,6 +44,8 @@ class Site(NamedTuple):
     """Why the grid allows no velocity."""
     gains: Array | None = None
     """The factors that level the electrodes."""
+    is_moving: bool = False
+    """Whether the muscle works in bursts."""
 
     @property
     def columns(self) -> NDArray[np.intp]:

@@ -131,6 +131,9 @@ class SharedNoise:
         if self._floor:
             self._floor.add(raw)
 
+    def know_rest_from(self, other: "SharedNoise") -> None:
+        self._at_rest = other._at_rest
+
     def expect(self, peaks: Peaks) -> None:
         # Quiet pairs count as much as loud ones, whose signal would pass for noise where it is not coherent.
         evenly = peaks.energy.mean() / np.maximum(peaks.energy, 1e-3 * peaks.energy.max() + 1e-30)

@@ -9,7 +9,7 @@ from streamer.analysis.fatigue import plateau
 from streamer.analysis.grids.grid import Grid
 from streamer.analysis.settings import EstimatorSettings, FilterSettings
 from streamer.offline.analysis import FileAnalysis
-from streamer.offline.report import stimuli, units
+from streamer.offline.report import movement, stimuli, units
 from streamer.offline.report.protocol import protocol_sentences
 from streamer.offline.results import LASTING, FileResults
 from streamer.offline.results.grid import BY_HAND
@@ -49,6 +49,7 @@ RULES = {
     "steady": "to the plateau of {measure}, from the first to the last moment within about "
     "{tolerance:.0f} % of its trend",
     "across": "to the medians of successive efforts, against the time since the first began",
+    "bursts": "to the values of successive bursts, against time",
     "chosen": "to a span that was chosen by hand",
 }
 
@@ -63,6 +64,7 @@ def paragraph(analysis: FileAnalysis, results: FileResults, steps: Sequence[Stor
         *(_cleaning(results, analysis.config.filters) if grids else ()),
         *(_measures(analysis.config.estimator, grids) if grids else ()),
         *stimuli.sentences(results, analysis.config.stimuli),
+        *movement.sentences(list(results.grids.values())),
         *_lines(results),
         *_review(results),
         *units.sentences(list(results.grids.values())),

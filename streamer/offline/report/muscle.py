@@ -6,7 +6,7 @@ import numpy as np
 
 from streamer.messages.doubts import describe_doubt
 from streamer.messages.intervals import rounded_up
-from streamer.offline.report import figures, units
+from streamer.offline.report import figures, movement, units
 from streamer.offline.report.markup import Markup, figure, join, number, table, tag, tile
 from streamer.offline.results import LASTING, GridResults
 from streamer.spans import MEASURES, NO_SLOPE, Interval, Summary, Trend
@@ -18,6 +18,7 @@ SPANS = {
     "steady": "while the effort was steady",
     "falling": "from the effort's early peak to its release",
     "task": "the span of the task",
+    "bursts": "with one point for each burst",
     "chosen": "a span that was chosen by hand",
     "across": "with one point for each effort",
 }
@@ -39,11 +40,14 @@ def section(results: GridResults, span: Interval) -> Markup:
             parts.append(figure(plot, "", f"{grid.name}_{name}"))
     if np.isfinite(results.courses.get("cv_m_s").values).any():
         caption = "Shaded: each fitted span, with its line. " * any(c.velocity for c in results.contractions)
-        caption += "Refused estimates are left out."
+        caption += "Refused estimates are left out." + " A bout has one point for each burst." * bool(
+            results.bursts
+        )
         plot = figures.velocity_plot(results, span)
         parts += [tag("h3", "Conduction velocity"), figure(plot, caption, f"{grid.name}_velocity")]
     if results.contractions:
         parts += [tag("h3", "Each contraction"), *_contractions(results)]
+    parts += movement.section(results)
     parts += units.section(results, span)
     if grid.is_lone:
         return tag("section", *parts, *_quality(results))
@@ -97,6 +101,8 @@ def _tiles(results: GridResults, main: Summary, line: Trend) -> Markup:
     ends = "effort" if main.efforts else f"{min(ENDS_S, main.span.fitted_s / 3):.2g} s"
     level = f"doubted; {_final(main, line)}" if results.lasting_doubts(main) else _final(main, line)
     slope_title = f"Slope across {len(main.efforts)} efforts" if main.efforts else "Fatigue slope"
+    if bursts := results.bursts_of(main.span):
+        slope_title = f"Slope across {len(bursts)} bursts"
     along = number((line.slope_pct or 0) * main.span.fitted_s, "+z.1f")
     change = f"first {ends} to last; {along} % along the line"
     tiles = [
@@ -214,7 +220,8 @@ def _quality(results: GridResults) -> Iterator[Markup]:
     if total := results.reasons.total():
         refusals = [(r, n) for r, n in results.reasons.most_common() if r and n]
         why = ", ".join(f"{reason.replace('_', ' ')} {_share(n / total)}" for reason, n in refusals)
-        valid = f"{_share(results.reasons[None] / total)} of the estimates during contractions were valid."
+        counted = "bursts and other estimates" if results.bursts else "estimates during contractions"
+        valid = f"{_share(results.reasons[None] / total)} of the {counted} were valid."
         yield tag("p", valid, f" Refused: {why}." if why else "")
     bad = results.bad_channels()
     rows = [

@@ -26,7 +26,8 @@ def render(analysis: FileAnalysis, results: FileResults) -> str:
     name, recording = analysis.path.name, analysis.recording
     span = (results.first_s or 0.0, max(results.last_s, (results.first_s or 0.0) + 1))
     events = [event for event in results.stored_events if event.event in LISTED]
-    events += [note for note in results.notes if note.event != "notice"]
+    cycles = {burst.trigger for grid in results.grids.values() for burst in grid.bursts}
+    events += [note for note in results.notes if note.event != "notice" and note.text not in cycles]
     body = [
         _header(name, results, recording),
         *(tag("p", text, class_="warning") for text in results.warnings),

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from streamer.trials.protocol import LEVEL_S, RAMP_S
 from streamer.trials.record import StoredStep
 from streamer.trials.strength import counted
 
@@ -36,6 +37,12 @@ def _sentences(step: StoredStep) -> Iterator[str]:
         yield f"The participant sustained a maximal effort{length}."
     elif start.task == "intermittent":
         yield from _intermittent_sentences(step)
+    elif start.task == "ramp":
+        yield f"The participant followed a ramp of {protocol.ramp_s or RAMP_S:g} s up to {_target(step)}."
+    elif start.task == "staircase":
+        *first, last = (f"{pct:g}" for pct in protocol.levels_pct)
+        held = _target(step, f"{', '.join(first)} and {last} %, each")
+        yield f"The participant held {held}, for {protocol.hold_s or LEVEL_S:g} s each and without a pause."
     if start.task and protocol.show_gauge:
         yield "The participant could see how far conduction velocity had fallen."
 
@@ -57,14 +64,14 @@ def _intermittent_sentences(step: StoredStep) -> Iterator[str]:
         yield f"Task failure was the first of {protocol.failure_efforts} efforts in a row {missed}."
 
 
-def _target(step: StoredStep) -> str:
+def _target(step: StoredStep, levels: str = "") -> str:
     protocol, force = step.start.protocol, step.start.force
     if protocol.feedback == "cv":
         return f"conduction velocity at {protocol.target_cv_m_s:g} ± {protocol.tolerance_cv_m_s:g} m/s"
     if protocol.feedback == "unit_rate":
         band = f"{protocol.target_rate_hz:g} ± {protocol.tolerance_rate_hz:g} Hz"
         return f"the discharge rate of motor unit {protocol.motor_unit} at {band}"
-    band = f"{protocol.target_pct:g} ± {protocol.tolerance_pct:g} % of"
+    band = f"{levels or format(protocol.target_pct, 'g')} ± {protocol.tolerance_pct:g} % of"
     if protocol.feedback == "amplitude":
         return f"EMG amplitude at {band} its value in the maximal voluntary contraction"
     measure = "force" if force.channel else "EMG amplitude, which stood in for force,"

@@ -16,6 +16,7 @@ from devices.stream import Block, Item, StreamInfo
 from streamer.analysis.fatigue.plateau import usable_force
 from streamer.analysis.grids.grid import Grid
 from streamer.messages import Estimate
+from streamer.messages.burst import Burst
 from streamer.spans import ALWAYS, Course, Courses, Interval, Span
 from streamer.spans.courses import TICKS_PER_S, Array, ForceLimit, Ticker
 from streamer.spans.measures import ESTIMATED
@@ -28,15 +29,33 @@ _measures = attrgetter(*ESTIMATED)
 
 
 class GridCourses(Courses):
-    """The measures, and each column's zone as `iz_0` and so on, by each estimate's `t_s` as in the CSV."""
+    """The measures, and each column's zone as `iz_0` and so on, by each estimate's `t_s` as in the CSV.
+
+    In a bout of bursts, the bursts take the place of the estimates.
+    """
 
     def __init__(self, grid: Grid) -> None:
         super().__init__([*ESTIMATED, *(f"iz_{column}" for column in range(grid.n_columns))])
+        self._grid = grid
+        self.lag_s = 0.0
         self._reasons: defaultdict[str | None, array[float]] = defaultdict(_no_times)
         self._doubts: defaultdict[str | None, array[float]] = defaultdict(_no_times)
 
     def see(self, estimate: Estimate) -> None:
-        t_s = estimate.t_s
+        self.lag_s = estimate.lag_s
+        self._put(estimate.t_s, estimate)
+
+    def see_bout(self, bursts: Sequence[Burst], whole: Interval) -> None:
+        """The windows that end just after it are part rest, and go too."""
+        rows, span = GridCourses(self._grid), (whole[0], whole[1] + self.lag_s)
+        for burst in bursts:
+            rows._put(burst.at_s, burst)
+        self.replace(span, rows)
+        for own, others in ((self._reasons, rows._reasons), (self._doubts, rows._doubts)):
+            for word in dict.fromkeys([*own, *others]):
+                own[word][bisect_left(own[word], span[0]) : bisect_right(own[word], span[1])] = others[word]
+
+    def _put(self, t_s: float, estimate: Estimate | Burst) -> None:
         self.add(t_s, [*_measures(estimate), *estimate.iz_rows])
         self._reasons[estimate.reason].append(t_s)
         for word in estimate.doubts:

@@ -1,17 +1,22 @@
 """The results of one grid: its estimates, its contractions and runs, and its quality."""
 
+from bisect import bisect_left
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from streamer.analysis.grids.grid import Grid
 from streamer.messages import BadChannel, Estimate, Event, Message, Quality
+from streamer.messages.burst import Burst
 from streamer.offline.results.courses import ForceCourse, GridCourses
+from streamer.offline.results.ramps import AgainstForce, against_force, split_into_levels
 from streamer.offline.results.units import UnitCourses
 from streamer.spans import Interval, Span, Summary, resolve, summarise, summarise_run
-from streamer.spans.span import CHOSEN, FEWEST_EFFORTS, cued_effort
+from streamer.spans.span import BURSTS, CHOSEN, FEWEST_EFFORTS, cued_effort, shared_s
 from streamer.trials.record import StoredStep
 from streamer.trials.strength import counted
 
@@ -32,6 +37,8 @@ class GridResults:
         self.contractions: list[Summary] = []
         self.runs: list[Summary] = []
         """Of three or more like contractions."""
+        self.bursts: list[Burst] = []
+        self.against_force: list[AgainstForce] = []
         self.automatic: list[Span] = []
         """The spans before any choice."""
         self.mains_hz: int | None = None
@@ -39,7 +46,7 @@ class GridResults:
         """As the analysis labelled them."""
         self._recognised_s: dict[float, float] = {}
         """When each onset was recognised. The estimates before that are refused as a matter of course."""
-        self._reports = 0
+        self._count = self._reports = 0
         self._bad: Counter[tuple[int, int, int, str]] = Counter()
         self._advised: Counter[str] = Counter()
         self._advice: dict[str, str] = {}
@@ -57,12 +64,37 @@ class GridResults:
         elif isinstance(message, Event) and message.event == "contraction_start":
             data: dict[str, Any] = message.data
             self._recognised_s[data.get("onset_s", message.t_s)] = message.t_s
+        elif isinstance(message, Event) and message.event == "burst":
+            self.bursts.append(Burst.model_validate(message.data))
         elif isinstance(message, Event) and message.event == "contraction_end":
-            self._found.append(self._span_of(message))
+            self._add_contraction(message)
+
+    def _add_contraction(self, end: Event) -> None:
+        self._count += 1
+        span = self._span_of(end)
+        if span.rule == BURSTS:
+            self.courses.see_bout(self.bursts_in(span.whole), span.whole)
+            self._recognised_s.pop(span.whole[0], None)
+            # Until the third burst had shown a rhythm, the first ones may have passed for contractions.
+            self._found = [
+                each
+                for each in self._found
+                if each.rule == BURSTS or shared_s(each.whole, span.whole) <= np.ptp(each.whole) / 4
+            ]
+        self._found.append(span)
+
+    def bursts_in(self, span: Interval) -> list[Burst]:
+        first, end = (bisect_left(self.bursts, t_s, key=lambda burst: burst.at_s) for t_s in span)
+        return self.bursts[first:end]
+
+    def bursts_of(self, span: Span) -> list[Burst]:
+        """Those of its fitted part, unless they are only an episode in it."""
+        bursts = self.bursts_in(span.fitted)
+        return bursts if bursts and bursts[-1].at_s - bursts[0].at_s > span.fitted_s / 3 else []
 
     def _span_of(self, end: Event) -> Span:
         data: dict[str, Any] = end.data
-        name, whole = f"contraction {len(self._found) + 1}", (data["onset_s"], data.get("end_s", end.t_s))
+        name, whole = f"contraction {self._count}", (data["onset_s"], data.get("end_s", end.t_s))
         return Span(
             name,
             "contraction",
@@ -89,20 +121,28 @@ class GridResults:
         chosen: Sequence[Interval] = (),
     ) -> None:
         """It may be called again, with other steps and choices."""
-        self.force, self.automatic = force, self._automatic_spans(steps)
-        self.contractions = [
-            summarise(self.courses, span, force.during(span) if force and force.is_sound(span) else None)
-            for span in resolve(self.automatic, chosen)
+        self.force = force
+        self.automatic = [
+            part for span in self._automatic_spans(steps) for part in split_into_levels(span, force)
         ]
+        self.contractions = [self._summary(span) for span in resolve(self.automatic, chosen)]
+        self.against_force = list(against_force(self.contractions, self.courses, force))
         runs: defaultdict[str, list[Summary]] = defaultdict(list)
         for each in self.contractions:
             if each.span.run and not each.span.discarded:
                 runs[each.span.run].append(each)
         self.runs = [summarise_run(efforts) for efforts in runs.values() if len(efforts) >= FEWEST_EFFORTS]
 
+    def _summary(self, span: Span) -> Summary:
+        """A force that swings with each cycle has no median, line or steadiness worth giving."""
+        force = None if self.bursts_of(span) else self.force
+        return summarise(self.courses, span, force.during(span) if force and force.is_sound(span) else None)
+
     def _automatic_spans(self, steps: Sequence[StoredStep]) -> list[Span]:
         """The contractions that were found and the efforts that were cued."""
-        seen = {(span.parent, span.effort): span for span in self._found}
+        # A few jerks before or after a hold make a bout, which must not stand for the effort.
+        found = sorted(self._found, key=lambda span: span.fitted_s) if self.bursts else self._found
+        seen = {(span.parent, span.effort): span for span in found}
         cued = [
             _as_seen(span, seen.get((span.parent, span.effort)))
             for step in steps
@@ -160,6 +200,13 @@ class GridResults:
     def run_of(self, contraction: Summary) -> Summary | None:
         span = contraction.span
         return next((run for run in self.runs if run.span.id == span.run and not span.discarded), None)
+
+    def against_force_of(self, contraction: Summary) -> AgainstForce | None:
+        return next((each for each in self.against_force if contraction in each.contractions), None)
+
+    def cycles_per_min(self, result: Summary) -> float | None:
+        times_s = [burst.at_s for burst in self.bursts_of(result.span)]
+        return 60 / float(np.median(np.diff(times_s))) if len(times_s) > 1 else None
 
     def reasons_in(self, result: Summary) -> Counter[str | None]:
         """How often each was given in the whole of it. None counts the valid estimates."""
@@ -225,6 +272,8 @@ def _as_seen(cued: Span, seen: Span | None) -> Span:
     """The analysis knows when the rise was over. The step knows best when the effort ended."""
     if seen is None:
         return cued
+    if seen.rule == BURSTS:
+        return replace(cued, fitted=seen.fitted, rule=BURSTS)
     fitted = max(seen.fitted[0], cued.whole[0]), min(seen.fitted[1], cued.whole[1])
     is_usable = seen.rule == "task" and fitted[1] > fitted[0]
     return replace(cued, fitted=fitted if is_usable else cued.fitted, force_zero=seen.force_zero)

@@ -141,6 +141,7 @@ def grid_state(grid: GridResults) -> dict[str, Any]:
 
 def _span_state(grid: GridResults, result: Summary) -> dict[str, Any]:
     refusals = [reason for reason, _ in grid.reasons_in(result).most_common() if reason]
+    against = grid.against_force_of(result)
     return {
         "span": result.span.whole,
         "fitted": result.fitted,
@@ -148,6 +149,9 @@ def _span_state(grid: GridResults, result: Summary) -> dict[str, Any]:
         "chosen": grid.is_chosen(result),
         "discarded": result.span.discarded,
         "efforts": len(result.efforts),
+        "bursts": len(grid.bursts_of(result.span)),
+        "level": result.span.level,
+        "against_force": against and against.sentence,
         "trends": {
             name: {
                 "initial": line.initial,

@@ -12,6 +12,7 @@ from streamer.config import Config
 from streamer.offline.analysis import FileAnalysis
 from streamer.offline.report.figures import fatigue_plot
 from streamer.offline.results import FileResults, file_results
+from streamer.offline.study.bursts import burst_rows
 from streamer.offline.study.files import NAMED, StudyFile
 from streamer.offline.study.rows import Row, contraction_rows, identity, unit_rows
 from streamer.offline.study.stimuli import stimulus_rows
@@ -48,6 +49,7 @@ class FileOutcome:
     headlines: dict[str, Headline] = field(default_factory=dict)
     """By grid, for those with a slope."""
     stimulus_rows: list[Row] = field(default_factory=list)
+    burst_rows: list[Row] = field(default_factory=list)
 
     @property
     def error(self) -> str | None:
@@ -82,7 +84,8 @@ def outcome_of(analysis: FileAnalysis, results: FileResults, named: Row) -> File
     }
     grouped = whose | {key: rows[0].get(key) for key in ("condition", "group")}
     stimuli = [grouped | row for row in stimulus_rows(results)]
-    return FileOutcome(rows, [whose | row for row in unit_rows(results)], headlines, stimuli)
+    bursts = [grouped | row for row in burst_rows(results)]
+    return FileOutcome(rows, [whose | row for row in unit_rows(results)], headlines, stimuli, bursts)
 
 
 def _items(analysis: FileAnalysis, progress: Callable[[float], None]) -> Iterator[Item]:

@@ -8,7 +8,7 @@ from streamer.offline.results import LASTING, FileResults, GridResults
 from streamer.offline.results.recruitment import units_in
 from streamer.offline.results.steps import RecordedTrial
 from streamer.offline.results.units import pooled_figures, unit_figures
-from streamer.offline.study import stimuli
+from streamer.offline.study import bursts, stimuli
 from streamer.spans import MEASURES, Measure, Summary, Trend
 
 Cell: TypeAlias = float | str | None
@@ -59,6 +59,7 @@ _RELEASED = (
     *("step_id", "label", "effort", "discarded", "missing_s", "failure_after_s", "failure_before_s"),
     *("true_target_pct", "after", "at_s", "since_s", "condition", "group"),
     *stimuli.EFFORT_COLUMNS,
+    *bursts.MOVEMENT_COLUMNS,
 )
 """Scripts may count the columns: add only at the end."""
 _OF_MEASURES = (
@@ -151,6 +152,7 @@ def figures_of(grid: GridResults, result: Summary) -> Row:
         "series_efforts": len(run.efforts) if run else None,
         "series_ci95_m_s_per_s": run.velocity.ci95 if run and run.velocity else None,
     }
+    cells |= bursts.movement_cells(grid, result)
     for name, measure in MEASURES.items():
         cells[name] = result.medians[name]
         if measure.fitted:

@@ -8,6 +8,12 @@ const GIVE_UP_MS = 5000;
 // The first batch holds the history, which takes seconds on a slow link.
 const FIRST_GIVE_UP_MS = 30000;
 
+// In a bout of bursts the last one is shown, since the estimate's own window may be part rest.
+function asShown(frame) {
+  const { type, burst } = frame;
+  return type === "estimate" && burst ? { ...frame, ...burst, valid: burst.cv_m_s !== null, cv_sd_m_s: null } : frame;
+}
+
 // `wish` gives the types of frame that the page wants now, and how often.
 export function connect(wish, onFrame, afterBatch) {
   let socket, askedAt, isNew;
@@ -24,7 +30,8 @@ export function connect(wish, onFrame, afterBatch) {
       if (isNew) forget();
       isNew = false;
       hear(sentAt);
-      for (const [waited, frame] of frames) {
+      for (const [waited, received] of frames) {
+        const frame = asShown(received);
         remember(frame, sentAt - waited);
         onFrame(frame);
       }

@@ -9,7 +9,7 @@ const MOST_EVENTS = 200;
 // Stimuli and triggers may come twice a second, and must not push out the other events.
 const MOST_PULSES = 20;
 const isPulse = ({ data }) => "trigger" in data;
-const UNLISTED = new Set(["trial_phase", "effort_start", "effort_end"]);
+const UNLISTED = new Set(["burst", "trial_phase", "effort_start", "effort_end"]);
 
 // Columns of values against time, with a null wherever the signal was away.
 class Series {

@@ -25,11 +25,11 @@ function show(name, value, note, warning = false) {
 
 function showVelocity(estimate) {
   if (!estimate) return show("cv", NONE, "Not live");
-  const { valid, reason, cv_m_s, cv_sd_m_s, pairs } = estimate;
+  const { valid, reason, cv_m_s, cv_sd_m_s, pairs, burst } = estimate;
   if (valid) {
     if (doubtsOf(estimate).length) return show("cv", fixed(cv_m_s, 2), "Doubted: see the advice", true);
     const error = cv_sd_m_s == null ? "" : `${plusMinus(1.96 * cv_sd_m_s, 2)} · `;
-    return show("cv", fixed(cv_m_s, 2), `${error}${pairs} pairs`);
+    return show("cv", fixed(cv_m_s, 2), `${burst ? `Burst ${burst.number} · ` : error}${pairs} pairs`);
   }
   show("cv", NONE, explain(reason).summary, !isResting(reason));
 }
@@ -38,7 +38,11 @@ function showSlope(estimate) {
   if (!estimate) return show("slope", NONE, "Not live");
   const run = estimate.series;
   if (run) return show("slope", fixed(run.slope_m_s_per_s, 3), `${plusMinus(run.ci95_m_s_per_s, 3)} · across ${run.efforts} efforts`);
-  const fit = estimate.valid && estimate.fatigue;
+  const { burst, fatigue } = estimate;
+  if (burst && fatigue) {
+    return show("slope", fixed(fatigue.slope_m_s_per_s, 3), `${plusMinus(fatigue.ci95_m_s_per_s, 3)} · across ${burst.number} bursts`);
+  }
+  const fit = estimate.valid && fatigue;
   if (!fit) return show("slope", NONE, NO_SLOPE[estimate.fatigue_reason] ?? "Needs an effort");
   const force = fit.force_slope_pct_per_s == null ? "" : `, force ${fixed(fit.force_slope_pct_per_s, 1)}`;
   const note = `${plusMinus(fit.ci95_m_s_per_s, 3)} · ${fixed(fit.slope_pct_per_s, 2)} %/s${force}`;

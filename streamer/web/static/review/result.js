@@ -8,12 +8,19 @@ const RULES = {
   steady: "the steady effort",
   falling: "the falling effort",
   task: "the task",
+  bursts: "the bursts",
   chosen: "the span that you chose",
   across: "the medians of the efforts",
 };
 
-const title = ({ span, efforts, discarded }) =>
-  `${efforts ? `${efforts} efforts, ` : ""}${fixed(span[0], 1)} to ${fixed(span[1], 1)} s${discarded ? ", discarded" : ""}`;
+function madeOf({ efforts, bursts, level }) {
+  if (efforts) return `${efforts} efforts, `;
+  if (bursts) return `${bursts} bursts, `;
+  return level ? `Level ${level}, ` : "";
+}
+
+const title = ({ span, discarded, ...parts }) =>
+  `${madeOf(parts)}${fixed(span[0], 1)} to ${fixed(span[1], 1)} s${discarded ? ", discarded" : ""}`;
 
 function details(result) {
   if (!results()) return "Analysing…";
@@ -21,7 +28,8 @@ function details(result) {
   if (!result) return "No contraction was found. Drag a span to fit one all the same.";
   const line = result.trends.cv_m_s;
   const zone = result.iz_mm === null ? "" : ` · zone at ${fixed(result.iz_mm)} mm`;
-  const valid = `${fixed(100 * result.valid_share)} % of the estimates are valid${zone}`;
+  const against = result.against_force ? `\n${result.against_force}` : "";
+  const valid = `${fixed(100 * result.valid_share)} % of the ${result.bursts ? "bursts" : "estimates"} are valid${zone}${against}`;
   if (line) {
     const start = `${fixed(line.slope_pct, 2)} % per s from ${fixed(line.initial, 2)} m/s`;
     return `${start}\nFitted to ${RULES[result.rule] ?? result.rule}\n${valid}`;
