@@ -30,12 +30,11 @@ from streamer.offline.export import table as estimates_table
 from streamer.offline.report import figures, muscle, render
 from streamer.offline.report.markup import Markup, join, tag
 from streamer.offline.results import GridResults, file_results
-from streamer.offline.study.bursts import BURST_COLUMNS
 from streamer.offline.study.files import find_files, name_pattern
 from streamer.offline.study.outcome import outcome_of
-from streamer.offline.study.rows import COLUMNS, TEXT_COLUMNS, UNIT_COLUMNS
+from streamer.offline.study.rows import TEXT_COLUMNS
 from streamer.offline.study.run import run_study
-from streamer.offline.study.stimuli import STIMULUS_COLUMNS
+from streamer.offline.study.whole import Study
 
 __all__ = ["AnalysisResult", "SvgFigure", "analyze", "study"]
 
@@ -44,7 +43,7 @@ AnyConfig: TypeAlias = AnyPath | Mapping[str, Any] | Config | None
 
 _ARRAY = Path("array")
 """What stands for a file's name in the tables and the errors."""
-_TEXT = TEXT_COLUMNS | {"reason", "marker", "fatigue_span_rule", "fatigue_reason"}
+_TEXT = TEXT_COLUMNS | {"reason", "marker", "fatigue_span_rule", "fatigue_reason", "rating", "asked"}
 _SHOWN = ["grid", "start_s", "duration_s", "initial_cv_m_s", "slope_m_s_per_s", "ci95_m_s_per_s", "doubts"]
 
 
@@ -88,14 +87,19 @@ class AnalysisResult:
         outcome = outcome_of(
             analysis, results, {"file": analysis.path.name, **(match.groupdict() if match else {})}
         )
-        self.contractions = _frame((row for row in outcome.rows if row.get("contraction")), COLUMNS)
+        own = Study([outcome])
+        self.contractions = _frame(
+            (row for row in own.table.rows if row.get("contraction")), own.table.columns
+        )
         """A row for each contraction of each grid, with the columns of `streamer study`."""
-        self.units = _frame(outcome.unit_rows, UNIT_COLUMNS)
+        self.units = _frame(*own.further["units"])
         """A row for each motor unit in each contraction, if they were asked for."""
-        self.stimuli = _frame(outcome.stimulus_rows, STIMULUS_COLUMNS)
+        self.stimuli = _frame(*own.further["stimuli"])
         """A row for each stimulus, and for each further grid that it reached."""
-        self.bursts = _frame(outcome.burst_rows, BURST_COLUMNS)
+        self.bursts = _frame(*own.further["bursts"])
         """A row for each burst of each grid."""
+        self.ratings = _frame(*own.further["ratings"])
+        """A row for each rating that was asked for."""
 
         self.remarks = [*results.review_remarks, *results.warnings]
         """What was changed in review, and the warnings that the command prints."""
@@ -174,6 +178,7 @@ def study(
     grid: str | None = None,
     names: str | None = None,
     exclude: str | Sequence[str] = (),
+    without_doubts: bool = False,
     jobs: int | None = None,
     progress: bool = True,
     **options: Any,
@@ -182,7 +187,7 @@ def study(
 
     The files are analysed on all cores, or by the `executor`, whose workers must find them at the same paths.
     The other arguments are those of `analyze` and of the command. The table's `attrs` hold `passed_over`,
-    and the rows of the `stimuli` and of the `bursts`.
+    the `notices`, and the rows of each further table, such as `reliability`.
     """
     if jobs is not None and not (isinstance(jobs, int) and jobs >= 1):
         raise InputError(f"jobs must be a whole number from 1 on, not {jobs!r}")
@@ -192,17 +197,17 @@ def study(
     outcomes = run_study(
         files, settled, names=names, processes=jobs, executor=executor, show="bar" if progress else None
     )
-    table = _frame((row for outcome in outcomes for row in outcome.rows), COLUMNS)
-    table.attrs["passed_over"] = passed_over
-    table.attrs["stimuli"] = [
-        {name: row.get(name) for name in STIMULUS_COLUMNS}
-        for outcome in outcomes
-        for row in outcome.stimulus_rows
-    ]
-    table.attrs["bursts"] = [
-        {name: row.get(name) for name in BURST_COLUMNS} for outcome in outcomes for row in outcome.burst_rows
-    ]
+    whole = Study(outcomes, without_doubts=without_doubts)
+    table = _frame(*whole.table)
+    table.attrs |= {"passed_over": passed_over, "notices": whole.notices}
+    for name, (rows, columns) in whole.further.items():
+        table.attrs[name] = [{key: _or_none(row.get(key)) for key in columns} for row in rows]
     return table
+
+
+def _or_none(cell: object) -> object:
+    """pandas compares the `attrs` of tables that it joins, and NaN equals nothing."""
+    return None if isinstance(cell, float) and np.isnan(cell) else cell
 
 
 def _config(path: Path, config: AnyConfig, grid: str | None, options: Mapping[str, Any]) -> Config:

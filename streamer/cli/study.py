@@ -3,9 +3,10 @@
 import argparse
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 
 from devices.errors import InputError
@@ -39,11 +40,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help='files or folders to leave out: "pilot*"',
     )
     add(
+        "--order",
+        type=_names,
+        default=(),
+        metavar="NAMES",
+        help='visits, conditions and groups as they are to stand: "placebo,caffeine"',
+    )
+    add("--without-doubts", action="store_true", help="leave people with a doubt out of each comparison")
+    add(
         "-j", "--jobs", type=_jobs, metavar="N", help="how many files to analyse at once (default: all cores)"
     )
     add("--progress-json", action="store_true", help=argparse.SUPPRESS)  # for the pages' button
     add_file_options(parser)
     parser.set_defaults(file=Path())  # Each file takes its place in the configuration.
+
+
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",") if name.strip()]
 
 
 def _jobs(text: str) -> int:
@@ -53,23 +66,22 @@ def _jobs(text: str) -> int:
 
 
 def run(args: argparse.Namespace) -> int:
-    from streamer.offline.study.bursts import BURST_COLUMNS
     from streamer.offline.study.files import find_files
     from streamer.offline.study.page import MARK, render_study
-    from streamer.offline.study.rows import COLUMNS, UNIT_COLUMNS
+    from streamer.offline.study.rows import COLUMNS
     from streamer.offline.study.run import run_study
-    from streamer.offline.study.stimuli import STIMULUS_COLUMNS
     from streamer.offline.study.table import csv_bytes
+    from streamer.offline.study.whole import FURTHER, Study
 
     table: Path = args.output
     if table.suffix.lower() != ".csv":
         raise InputError(f"the table is a CSV file, so {table} has to end in .csv")
-    units, page = table.with_name(f"{table.stem}_units.csv"), table.with_suffix(".html")
+    page = table.with_suffix(".html")
+    beside = {name: table.with_name(f"{table.stem}_{name}.csv") for name in FURTHER}
     config, (files, passed_over) = file_config(args), find_files(args.paths, args.exclude)
     _check_target(page, lambda head: head.startswith(MARK.encode()))
-    stimuli, bursts = (table.with_name(f"{table.stem}_{name}.csv") for name in ("stimuli", "bursts"))
-    for path in (table, units, stimuli, bursts):
-        _check_target(path, _begins_a_study)
+    for path, columns in ((table, COLUMNS), *((beside[name], FURTHER[name]) for name in FURTHER)):
+        _check_target(path, partial(_begins_with, columns))
     for text in passed_over:
         print(f"streamer: {text}", file=sys.stderr)
 
@@ -81,21 +93,20 @@ def run(args: argparse.Namespace) -> int:
         show="json" if args.progress_json else "bar" if sys.stderr.isatty() else "lines",
     )
 
-    rows = [row for outcome in outcomes for row in outcome.rows]
-    tables = [_write(table, csv_bytes(rows, COLUMNS, args.excel))]
-    for path, columns, further in (
-        (units, UNIT_COLUMNS, [row for outcome in outcomes for row in outcome.unit_rows]),
-        (stimuli, STIMULUS_COLUMNS, [row for outcome in outcomes for row in outcome.stimulus_rows]),
-        (bursts, BURST_COLUMNS, [row for outcome in outcomes for row in outcome.burst_rows]),
-    ):
-        if further:
-            tables.append(_write(path, csv_bytes(further, columns, args.excel)))
+    study = Study(outcomes, args.order, args.without_doubts)
+    rows = study.table.rows
+    tables = [_write(table, csv_bytes(*study.table, args.excel))]
+    for name, further in study.further.items():
+        if further.rows:
+            tables.append(_write(beside[name], csv_bytes(*further, args.excel)))
         else:
             with suppress(OSError):
-                path.unlink()  # It belongs to the table that has just been replaced.
-    html = render_study(table.stem, outcomes, passed_over, [path.name for path in tables])
+                beside[name].unlink()  # It belongs to the table that has just been replaced.
+    html = render_study(table.stem, study, passed_over, [path.name for path in tables])
     page = _write(page, html.encode(errors="replace"))
 
+    for text in study.notices:
+        print(f"streamer: {text}", file=sys.stderr)
     for file, outcome in zip(files, outcomes, strict=True):
         if changes := outcome.rows[0].get("review"):
             print(f"{file.name}: Changed in review: {changes}.")
@@ -110,8 +121,8 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _begins_a_study(head: bytes) -> bool:
-    return b"file,participant,visit,trial,grid," in head.replace(b";", b",")
+def _begins_with(columns: Sequence[str], head: bytes) -> bool:
+    return ",".join(columns[:5]).encode() + b"," in head.replace(b";", b",")
 
 
 def _check_target(path: Path, is_ours: Callable[[bytes], bool]) -> None:

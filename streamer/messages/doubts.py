@@ -77,6 +77,17 @@ DOUBTS = {
 """Stored LSL streams depend on the order, through `doubt_bits`: add only at the end."""
 
 
+WHY_PCT = (
+    "Where part of the signal does not travel, the velocity and its slope in m/s per s read too high. The "
+    "slope in % a second is their ratio, in which most of that cancels."
+)
+
+
+def pct_leads(doubts: Iterable[str]) -> bool:
+    """Whether the slope is to be given in % a second before m/s per s."""
+    return "non_travelling" in doubts
+
+
 def describe_doubt(word: str) -> Doubt:
     """A later version may send a word that this one does not know."""
     return DOUBTS.get(word, Doubt(word.replace("_", " ").capitalize(), "The velocity may be over 5 % off."))

@@ -12,15 +12,23 @@ from contextlib import suppress
 from pathlib import Path
 
 from aiohttp import web
+from pydantic import BaseModel, Field, StrictBool, ValidationError
 
 from streamer.outputs.base import Rig
 from streamer.web.process import start_command
 from streamer.web.reports import POLICY
-from streamer.web.wording import worded
+from streamer.web.wording import refusal, worded
 
 TABLE = "study.csv"
-_WRITTEN = re.compile(r"study(_units)?(_\d{4}-\d\d-\d\d_\d{6})?\.(csv|html)")
+_WRITTEN = re.compile(
+    r"study(_(units|stimuli|bursts|ratings|reliability))?(_\d{4}-\d\d-\d\d_\d{6})?\.(csv|html)"
+)
 """With the time in it, the name is that of a table that could not replace one that was open in Excel."""
+
+
+class _Asked(BaseModel):
+    order: str = Field(default="", max_length=2000, pattern=r"^[^\x00-\x1f]*$")
+    without_doubts: StrictBool = False
 
 
 class StudyButton:
@@ -39,7 +47,12 @@ class StudyButton:
 
     def routes(self) -> list[web.RouteDef]:
         async def start(request: web.Request) -> web.Response:
-            await asyncio.to_thread(self.start)
+            try:
+                asked = _Asked.model_validate_json(await request.read() or b"{}")
+            except ValidationError as error:
+                return web.json_response({"state": "failed", "error": refusal(error)}, status=400)
+            options = [f"--order={asked.order}", *["--without-doubts"] * asked.without_doubts]
+            await asyncio.to_thread(self.start, *options)
             return web.json_response(worded(self._state))
 
         async def state(request: web.Request) -> web.Response:
@@ -67,7 +80,7 @@ class StudyButton:
                 self._process.kill()
                 self._process.wait()
 
-    def start(self) -> None:
+    def start(self, *options: str) -> None:
         with self._lock:
             if self._state["state"] == "running":
                 return
@@ -75,7 +88,14 @@ class StudyButton:
             self._state = {"state": "running", "done": 0, "files": None, "error": None}
             try:
                 self._process = start_command(
-                    "study", folder, "-o", folder / TABLE, "--progress-json", *self._options(), idle=True
+                    "study",
+                    folder,
+                    "-o",
+                    folder / TABLE,
+                    "--progress-json",
+                    *self._options(),
+                    *options,
+                    idle=True,
                 )
             except OSError as error:
                 self._state = self._state | {"state": "failed", "error": str(error)}

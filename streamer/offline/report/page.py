@@ -11,6 +11,7 @@ from streamer.offline.report import methods, muscle, ratings, stimuli, trial
 from streamer.offline.report.markup import Markup, join, table, tag
 from streamer.offline.results import FileResults
 
+DOCTYPE = "<!doctype html>\n"
 HEAD = Markup(
     '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
     '<meta http-equiv="Content-Security-Policy" '
@@ -51,15 +52,19 @@ def render(analysis: FileAnalysis, results: FileResults) -> str:
     return document(f"{name}: fatigue report", body)
 
 
-def document(title: str, body: Sequence[Markup]) -> str:
+def document(title: str, body: Sequence[Markup], more_style: str = "") -> str:
     foot = tag("footer", f"Made by hdemg-streamer {__version__}, a research tool and not a medical device.")
-    style = Markup(files(__package__).joinpath("style.css").read_text(encoding="utf-8"))
+    style = Markup(files(__package__).joinpath("style.css").read_text(encoding="utf-8") + more_style)
     head = tag("head", HEAD, tag("title", title), tag("style", style))
-    return "<!doctype html>\n" + tag("html", head, tag("body", tag("main", *body, foot)), lang="en")
+    return DOCTYPE + tag("html", head, tag("body", tag("main", *body, foot)), lang="en")
 
 
 def header(kind: str, name: str, facts: Mapping[str, object]) -> Markup:
-    listed = (tag("div", tag("dt", key), tag("dd", str(value))) for key, value in facts.items() if value)
+    listed = (
+        tag("div", tag("dt", key), tag("dd", value if isinstance(value, str) else str(value)))
+        for key, value in facts.items()
+        if value
+    )
     return tag("header", tag("p", kind), tag("h1", name), tag("dl", *listed))
 
 

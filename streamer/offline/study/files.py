@@ -14,11 +14,13 @@ from devices.files import SUFFIXES, is_companion
 from devices.files.xdf import is_recording
 from devices.files.xdf.parts import find_parts, may_be_later_part
 
-NAMED = ("participant", "visit", "trial")
+NAMED = ("participant", "visit", "trial", "condition", "group")
 _BIDS = re.compile(
     r"(?:^|/)sub-(?P<participant>[^_/]+)(?:_ses-(?P<visit>[^_/]+))?(?:_task-(?P<trial>[^_/]+))?[^/]*$"
 )
-_OUR_TABLES = re.compile(rb"""(\xef\xbb\xbf)?"?(file"?[,;]"?participant|t_s,grid,valid)\b""")
+_OUR_TABLES = re.compile(
+    rb"""(\xef\xbb\xbf)?"?(file"?[,;]"?participant|label"?[,;]"?grid"?[,;]"?measure|t_s,grid,valid)\b"""
+)
 """How a study's tables and the CSV of estimates begin."""
 _EXPORTS = (".mat", ".bdf")
 
@@ -82,8 +84,9 @@ def name_pattern(template: str | None) -> re.Pattern[str]:
     fields = [part[1:-1] for part in parts[1::2] if part.startswith("{")]
     if not fields or len(set(fields)) < len(fields) or set(fields) - set(NAMED) or len(parts) > 13:
         raise InputError(
-            f"--names {template!r}: write a name with {{participant}}, {{visit}} or {{trial}} in it, each "
-            "once at most, and up to three * for the rest, as in {participant}_{visit}_*"
+            f"--names {template!r}: write a name with {{participant}}, {{visit}}, {{trial}}, {{condition}} "
+            "or {group} in it, each once at most, and * for the rest, up to six in all, as in "
+            "{participant}_{visit}_*"
         )
     parts[0::2] = map(re.escape, parts[0::2])
     parts[1::2] = [f"(?P<{part[1:-1]}>[^/]+?)" if part[0] == "{" else "[^/]*?" for part in parts[1::2]]

@@ -10,14 +10,13 @@ from devices.errors import InputError
 from devices.stream import Block, Item
 from streamer.config import Config
 from streamer.offline.analysis import FileAnalysis
-from streamer.offline.report.figures import fatigue_plot
 from streamer.offline.results import FileResults, file_results
 from streamer.offline.study.bursts import burst_rows
 from streamer.offline.study.files import NAMED, StudyFile
+from streamer.offline.study.leads import Lead, leads_of
+from streamer.offline.study.ratings import rating_rows
 from streamer.offline.study.rows import Row, contraction_rows, identity, unit_rows
 from streamer.offline.study.stimuli import stimulus_rows
-
-PLOT_SIZE = (520, 280)
 
 
 class FileJob(NamedTuple):
@@ -35,21 +34,12 @@ class FileJob(NamedTuple):
         return FileOutcome([self.named() | (known or {}) | {"error": " ".join(error.split()), "main": 0}])
 
 
-class Headline(NamedTuple):
-    """What a grid's report leads with."""
-
-    svg: str
-    is_run: bool
-
-
 @dataclass(frozen=True)
 class FileOutcome:
     rows: list[Row]
-    unit_rows: list[Row] = field(default_factory=list)
-    headlines: dict[str, Headline] = field(default_factory=dict)
-    """By grid, for those with a slope."""
-    stimulus_rows: list[Row] = field(default_factory=list)
-    burst_rows: list[Row] = field(default_factory=list)
+    leads: list[Lead] = field(default_factory=list)
+    further: dict[str, list[Row]] = field(default_factory=dict)
+    """The rows of the other tables, by their names."""
 
     @property
     def error(self) -> str | None:
@@ -77,15 +67,14 @@ def outcome_of(analysis: FileAnalysis, results: FileResults, named: Row) -> File
     """What a recording says of itself wins over what is `named`."""
     rows = [named | row for row in contraction_rows(analysis, results)]
     whose = {key: rows[0].get(key) for key in ("file", *NAMED)}
-    headlines = {
-        name: Headline(str(fatigue_plot(grid, main, PLOT_SIZE)), bool(main.efforts))
-        for name, grid in results.grids.items()
-        if (main := grid.main) and main.velocity
+    further = {
+        "units": unit_rows(results),
+        "stimuli": stimulus_rows(results),
+        "bursts": burst_rows(results),
+        "ratings": rating_rows(results),
     }
-    grouped = whose | {key: rows[0].get(key) for key in ("condition", "group")}
-    stimuli = [grouped | row for row in stimulus_rows(results)]
-    bursts = [grouped | row for row in burst_rows(results)]
-    return FileOutcome(rows, [whose | row for row in unit_rows(results)], headlines, stimuli, bursts)
+    tables = {name: [whose | row for row in own] for name, own in further.items()}
+    return FileOutcome(rows, list(leads_of(results, rows)), tables)
 
 
 def _items(analysis: FileAnalysis, progress: Callable[[float], None]) -> Iterator[Item]:

@@ -60,6 +60,7 @@ _RELEASED = (
     *("true_target_pct", "after", "at_s", "since_s", "condition", "group"),
     *stimuli.EFFORT_COLUMNS,
     *bursts.MOVEMENT_COLUMNS,
+    "compared",
 )
 """Scripts may count the columns: add only at the end."""
 _OF_MEASURES = (
@@ -73,6 +74,7 @@ UNIT_COLUMNS = (
     *("discharges", "rate_hz", "cv_m_s", "fit_start_s", "fit_duration_s", "initial_cv_m_s"),
     *("slope_m_s_per_s", "ci95_m_s_per_s", "slope_pct_per_s"),
     *("recruitment_force", "derecruitment_force", "force_unit", "recruitment_pct", "derecruitment_pct"),
+    *("condition", "group"),
 )
 TEXT_COLUMNS: frozenset[str] = frozenset(
     (

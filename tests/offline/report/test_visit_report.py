@@ -1,5 +1,6 @@
 """The report of a whole visit, which a real service has recorded."""
 
+import csv
 import json
 import re
 import shutil
@@ -117,6 +118,29 @@ def test_ratings_reach_the_reports(rig):
                 f"Effort &lt;b&gt; (6 to 20)</td><td>Hold (fatigue)</td><td>{when}</td><td>{value}<" in page
             )
         assert "Effort <b>" not in page
+
+
+def test_the_study_has_its_ratings_and_each_round_by_its_planned_time(rig, copied):
+    table = copied.with_name("t.csv")
+    ChoicesFile(copied.with_name(rig.steps[4].recording)).write(
+        Choices(discards=[{"step_id": rig.steps[4].start.step_id}])
+    )
+    assert main(["study", str(copied.parent), "-o", str(table), "--jobs=1"]) == 0
+    rows, ratings = (
+        list(csv.DictReader(path.read_text(encoding="utf-8").splitlines()))
+        for path in (table, table.with_stem("t_ratings"))
+    )
+    assert [(row["label"], row["number"], row["value"]) for row in ratings] == [
+        ("fatigue", str(number), f"{value}.0") for number, value in enumerate((11, 14, 17), 1)
+    ]
+    compared = [(row["label"], row["at_s"], row["rating_effort_b"]) for row in rows if row["compared"] == "1"]
+    assert sorted(compared) == [
+        ("fatigue", "", "17.0"),
+        ("mvc", "", ""),
+        ("probe", "18.0", ""),
+        ("recovery", "18.0", ""),
+        ("recovery", "4.0", ""),
+    ]
 
 
 def test_a_file_that_is_no_visit_is_refused(tmp_path, capsys):

@@ -7,7 +7,6 @@ import pytest
 from devices.files.xdf.header import RecordingHeader
 from streamer.errors import InputError
 from streamer.offline.study.files import find_files, name_pattern
-from streamer.offline.study.visits import StudyTrial, compare_visits
 from streamer.recording.writer import Writer
 from tests.support.recordings import STARTED, block, stream
 
@@ -82,25 +81,3 @@ def test_a_name_gives_the_participant_and_the_visit(template, path):
 def test_a_wrong_pattern_of_names_is_refused(template):
     with pytest.raises(InputError, match="--names"):
         name_pattern(template)
-
-
-def trial(day, svg="<svg/>", **row):
-    usual = {"file": f"{day}.xdf", "participant": "P1", "grid": "g", "step": "hold", "task": "hold"}
-    return StudyTrial(usual | {"recorded": f"2026-03-{day}", "target_pct": 30} | row, svg)
-
-
-def test_only_like_trials_are_compared_and_a_repeat_is_said():
-    first, again, aborted, later = trial("01T09"), trial("01T10"), trial("01T11", None), trial("08T09")
-    unlike = [trial("08T10", target_pct=50), trial("08T11", step="mvc", task=None), trial("08T12", grid="h")]
-    (comparison,) = compare_visits([later, *unlike, aborted, again, first])
-    assert comparison.title == "g, hold at 30 % MVC"
-    assert comparison.lines == {"P1": {"day 1": again, "day 2": later}}
-    assert comparison.repeated == [first, aborted]
-
-
-def test_trials_of_one_visit_are_told_apart_by_their_names():
-    trials = [
-        trial(f"0{v}T1{n}", visit=f"{v}", trial=t) for v in (1, 2) for n, t in enumerate(("left", "right"))
-    ]
-    (comparison,) = compare_visits(trials)
-    assert (list(comparison.lines), comparison.repeated) == (["P1, left", "P1, right"], [])

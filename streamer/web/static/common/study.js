@@ -6,7 +6,14 @@ const EVERY_MS = 1000;
 
 const button = html("button", { id: "make-study", type: "button" }, "Make the study's table");
 const note = html("span", { id: "study-note", role: "status" });
-$("study").append(button, " ", note);
+const order = html("input", { id: "study-order", placeholder: "as in pre, post", maxlength: 2000, size: 16 });
+const withoutDoubts = html("input", { id: "study-without-doubts", type: "checkbox" });
+const options = html("span", { id: "study-options" });
+options.style.cssText = "display: flex; flex-wrap: wrap; gap: 0.3rem 1.2rem; margin-top: 0.4rem";
+const label = () => options.appendChild(html("label", { class: "inline" }));
+label().append("Order of visits, conditions and groups ", order);
+label().append(withoutDoubts, " Leave out people with a doubt");
+$("study").append(button, " ", note, options);
 
 let timer;
 
@@ -23,7 +30,8 @@ function show({ state, done, files, error }) {
 async function follow(method) {
   clearTimeout(timer);
   try {
-    const study = await (await fetch("/api/study", { method })).json();
+    const asked = JSON.stringify({ order: order.value, without_doubts: withoutDoubts.checked });
+    const study = await (await fetch("/api/study", { method, body: method === "POST" ? asked : null })).json();
     show(study);
     if (study.state === "running") timer = setTimeout(follow, EVERY_MS, "GET");
   } catch {
