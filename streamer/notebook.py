@@ -25,6 +25,7 @@ from streamer.analysis.grids import grid_from_argument
 from streamer.config import Config, read_tables
 from streamer.config.reading import config_from_tables
 from streamer.messages import Estimate, Event, Message
+from streamer.messages.doubts import pct_leads
 from streamer.offline.analysis import FileAnalysis
 from streamer.offline.export import table as estimates_table
 from streamer.offline.report import figures, muscle, render
@@ -133,15 +134,17 @@ class AnalysisResult:
             raise InputError(f"name one of the grids: {', '.join(grids) or 'there is none'}")
         return grids[name]
 
+    def _shown(self) -> pd.DataFrame:
+        in_pct = any(pct_leads(words.split()) for words in self.contractions["doubts"])
+        return self.contractions[[*_SHOWN[:3], *["slope_pct_per_s"] * in_pct, *_SHOWN[3:]]]
+
     def __repr__(self) -> str:
-        listed = (
-            self.contractions[_SHOWN].to_string() if len(self.contractions) else muscle.why_no_slope(None)
-        )
+        listed = self._shown().to_string() if len(self.contractions) else muscle.why_no_slope(None)
         return "\n".join([self._analysis.path.name, *self.remarks, listed])
 
     def _repr_html_(self) -> str:
         parts = [tag("p", tag("b", self._analysis.path.name)), *(tag("p", text) for text in self.remarks)]
-        parts += [Markup(self.contractions[_SHOWN].to_html())] if len(self.contractions) else []
+        parts += [Markup(self._shown().to_html())] if len(self.contractions) else []
         for name, grid in self._results.grids.items():
             main = grid.main
             plot = figures.fatigue_plot(grid, main) if main and main.velocity else muscle.why_no_slope(grid)

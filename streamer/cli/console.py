@@ -125,7 +125,9 @@ def estimate_text(estimate: Estimate, *, brief: bool = False) -> str:
         parts.append(f"burst {estimate.burst.number}")
     if estimate.iz_row is not None:
         parts.append(f"IZ row {estimate.iz_row:.1f}")
-    if fatigue := estimate.fatigue:
+    if pct := estimate.pct_slope:
+        parts.append(f"slope {pct.slope_pct_per_s:+.2f} +/- {rounded_up(pct.ci95_pct_per_s, 2)} % per s")
+    elif fatigue := estimate.fatigue:
         interval = rounded_up(fatigue.ci95_m_s_per_s, 3)
         parts.append(f"slope {fatigue.slope_m_s_per_s:+.3f} +/- {interval} m/s per s")
     return parts[0] if brief else ", ".join(parts)

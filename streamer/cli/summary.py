@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from streamer.analysis.stimuli.force_rise import ONSET
 from streamer.cli.console import event_line
-from streamer.messages.doubts import describe_doubt
+from streamer.messages.doubts import describe_doubt, pct_leads
 from streamer.messages.intervals import rounded_up
 from streamer.offline.results import LASTING, FileResults, GridResults
 from streamer.offline.results.recruitment import forces_shown, units_in
@@ -97,18 +97,20 @@ def _cell(value: float | None, form: str) -> str:
 
 
 def _contraction_lines(results: GridResults) -> Iterator[str]:
+    in_pct = pct_leads(results.lasting_doubts(*results.contractions))
+    first, second = ("%/s", "m/s per s") if in_pct else ("m/s per s", "%/s")
     titles = ["from s", "to s", "valid", *map(_title, SHOWN)]
     rows = [
         [
             *(f"{t_s:.1f}" for t_s in each.span.whole),
             f"{100 * results.valid_share(each):.0f} %",
             *(_cell(each.medians[measure.name], measure.form) for measure in SHOWN),
-            *_slope_cells(each),
+            *_slope_cells(each, in_pct),
         ]
         for each in results.contractions
     ]
     yield "  Contractions: medians of the fitted span, and the slope of CV with its 95 % interval"
-    yield from table_lines([[*titles, "slope m/s per s", "%/s"], *rows])
+    yield from table_lines([[*titles, f"slope {first}", second], *rows])
     for each in results.contractions:
         if each.velocity and not (results.run_of(each) and each.span.fitted_s < SHORT_EFFORT_S):
             span = "{:.1f} to {:.1f} s".format(*each.fitted)
@@ -129,15 +131,17 @@ def _contraction_lines(results: GridResults) -> Iterator[str]:
         yield from _wrapped(f"Discarded: from {starts} s.")
     for run in results.runs:
         if run.velocity:
-            slope, share = _slope_cells(run)
+            slope, other = _slope_cells(run, in_pct)
             span = "{:.1f} to {:.1f} s".format(*run.fitted)
-            yield f"  Across the {len(run.efforts)} efforts from {span}: {slope} m/s per s, {share} %/s"
+            yield f"  Across the {len(run.efforts)} efforts from {span}: {slope} {first}, {other} {second}"
             yield f"    {_changes(run, 'effort')}"
 
 
-def _slope_cells(result: Summary) -> list[str]:
+def _slope_cells(result: Summary, in_pct: bool) -> list[str]:
     if (line := result.velocity) is None:
         return ["-", "-"]
+    if in_pct:
+        return [f"{_cell(line.slope_pct, '+.2f')} +/- {rounded_up(line.ci95_pct, 2)}", f"{line.slope:+.4f}"]
     return [f"{line.slope:+.4f} +/- {rounded_up(line.ci95, 4)}", _cell(line.slope_pct, "+.2f")]
 
 

@@ -15,12 +15,13 @@ _MOVE_GRID = (
     "more past the zone."
 )
 
+WHY_PCT = "The slope is given in % a second first, since most of the error cancels in that and not in m/s per s."
+
 DOUBTS = {
     "non_travelling": Doubt(
         "Part of the signal does not travel",
         "The velocity may read 5 to 30 % fast. Thick fat, a nearby tendon and fibres that dive into the "
-        "muscle all do this. Move the grid away from the tendon, to where the fat is thinnest. If that does "
-        "not help, compare slopes in % a second and not velocities.",
+        "muscle all do this. Move the grid away from the tendon, to where the fat is thinnest. " + WHY_PCT,
     ),
     "zone_near_first_row": Doubt(
         "The grid is too near the innervation zone", _MOVE_GRID.format(towards="last row", end="first row")
@@ -75,12 +76,6 @@ DOUBTS = {
     ),
 }
 """Stored LSL streams depend on the order, through `doubt_bits`: add only at the end."""
-
-
-WHY_PCT = (
-    "Where part of the signal does not travel, the velocity and its slope in m/s per s read too high. The "
-    "slope in % a second is their ratio, in which most of that cancels."
-)
 
 
 def pct_leads(doubts: Iterable[str]) -> bool:

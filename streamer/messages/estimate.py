@@ -55,6 +55,13 @@ class LastBurst(Record):
     mnf_hz: float | None
 
 
+class PctSlope(Record):
+    """The slope of an estimate's `series`, or else of its `fatigue`, as a share of the line's first value."""
+
+    slope_pct_per_s: float
+    ci95_pct_per_s: float
+
+
 class Estimate(GridMessage):
     """Conduction velocity and the other measures of one grid."""
 
@@ -99,3 +106,5 @@ class Estimate(GridMessage):
     """Present only while it is the result to show in place of `fatigue`."""
     burst: LastBurst | None = None
     """Present during a bout of bursts. Show it in place of this window, which may be part rest."""
+    pct_slope: PctSlope | None = None
+    """Present only while it is the figure to show first, which it is under the doubt `non_travelling`."""

@@ -34,6 +34,10 @@ class Trend(NamedTuple):
         return 100 * self.slope / self.initial if self.initial > 0 else None
 
     @property
+    def ci95_pct(self) -> float:
+        return 100 * self.ci95 / (abs(self.initial) or 1)
+
+    @property
     def change_pct(self) -> float | None:
         return 100 * (self.last / self.first - 1) if self.first > 0 else None
 

@@ -43,10 +43,14 @@ def test_the_button_leads_to_the_page_and_the_table_without_the_running_recordin
         assert site.get("/study/study.csv").status == site.get("/study/earlier.xdf").status == 404
         page = visit(site.url)
         page.click("#open-reports")
+        page.fill("#study-order", "-later, sooner")
+        page.check("#study-without-doubts")
         page.click("#make-study")
         with page.expect_popup() as opened:
             page.get_by_text("Open the study").click()
         expect(opened.value.locator(".trial")).to_contain_text("earlier.xdf")
+        expect(opened.value.locator("header")).to_contain_text("left out of those comparisons")
+        expect(opened.value.locator(".notice").first).to_contain_text("“-later” has a place in the order")
         with opened.value.expect_download() as download:
             opened.value.get_by_text("study.csv").click()
         table = download.value.path().read_bytes()
@@ -59,6 +63,7 @@ def test_a_failure_is_said_and_a_stop_ends_the_one_study_that_runs(tmp_path, mon
     (tmp_path / "recordings").mkdir()
     with serving(HandFed(), tmp_path, outputs=WEB) as service:
         site = site_of(service)
+        assert site.post("study", order="a\0b")[0] == site.post("study", without_doubts="no")[0] == 400
         site.post("study")
         assert "no data files" in until(lambda: json.loads(site.get("/api/study").text)["error"])
         endless = [sys.executable, "-c", "import time; time.sleep(600)"]

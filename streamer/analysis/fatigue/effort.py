@@ -15,7 +15,8 @@ from streamer.analysis.fatigue.run import EffortRun
 from streamer.analysis.grids.grid import Grid
 from streamer.analysis.signal.spectra import median
 from streamer.analysis.signal.timing import BLOCK_S
-from streamer.messages.estimate import Estimate, Fatigue, Series
+from streamer.messages.doubts import pct_leads
+from streamer.messages.estimate import Estimate, Fatigue, PctSlope, Series
 from streamer.messages.event import Event
 from streamer.spans import Course, Courses, Span, Summary, summarise
 from streamer.spans.span import BURSTS, CHOSEN, shared_s
@@ -58,6 +59,8 @@ class Effort:
         self._velocities: list[float] = []
         self._latest_m_s: float | None = None
         self._moved = 0.0
+        self._doubted_s = -math.inf
+        """When an estimate last had a doubt that puts the slope in % a second first."""
 
     @property
     def active(self) -> bool:
@@ -74,7 +77,15 @@ class Effort:
         self._forces.append(self._cues.force_check.usable(force))
 
     def add_estimate(self, estimate: Estimate, moved: float = 0.0) -> None:
-        """`moved` is that of the velocity's `Series`."""
+        """`moved` is that of the velocity's `Series`. The estimate gets its `pct_slope` here."""
+        if pct_leads(estimate.doubts):
+            self._doubted_s = estimate.t_s
+        line = estimate.series or (estimate.fatigue if estimate.valid else None)
+        if line and line.start_s <= self._doubted_s:
+            pct = 100 / line.initial_cv_m_s
+            estimate.pct_slope = PctSlope(
+                slope_pct_per_s=pct * line.slope_m_s_per_s, ci95_pct_per_s=pct * line.ci95_m_s_per_s
+            )
         cv_m_s = self._latest_m_s = estimate.cv_m_s
         self._courses.add(estimate.t_s, (cv_m_s, estimate.mnf_hz))
         if cv_m_s is not None:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from streamer.messages.doubts import describe_doubt
+from streamer.messages.doubts import describe_doubt, pct_leads
 from streamer.messages.intervals import rounded_up
 from streamer.offline.report import figures, movement, units
 from streamer.offline.report.markup import Markup, figure, join, number, table, tag, tile
@@ -96,8 +96,8 @@ def _doubts(results: GridResults) -> Iterator[Markup]:
 
 
 def _tiles(results: GridResults, main: Summary, line: Trend) -> Markup:
-    interval = f"± {rounded_up(line.ci95, 4)} (95 % interval)"
-    interval += "" if abs(line.slope) > line.ci95 else ", which includes 0"
+    with_zero = "" if abs(line.slope) > line.ci95 else ", which includes 0"
+    interval = f"± {rounded_up(line.ci95, 4)} (95 % interval){with_zero}"
     ends = "effort" if main.efforts else f"{min(ENDS_S, main.span.fitted_s / 3):.2g} s"
     level = f"doubted; {_final(main, line)}" if results.lasting_doubts(main) else _final(main, line)
     slope_title = f"Slope across {len(main.efforts)} efforts" if main.efforts else "Fatigue slope"
@@ -110,6 +110,13 @@ def _tiles(results: GridResults, main: Summary, line: Trend) -> Markup:
         tile(slope_title, number(line.slope, "z.4f"), "m/s per s", interval, "slope"),
         tile("Change in velocity", number(line.change_pct, "+z.1f"), "%", change, "change"),
     ]
+    if pct_leads(results.lasting_doubts(main)):
+        interval = f"± {rounded_up(line.ci95_pct, 2)} (95 % interval){with_zero}"
+        tiles[:2] = [
+            tile(slope_title, number(line.slope_pct, "z.2f"), "% per s", interval, "slope-pct"),
+            tiles[0],
+        ]
+        tiles.append(tile("Slope in m/s", number(line.slope, "z.4f"), "m/s per s", "doubted", "slope"))
     if force := main.trends.get("force"):
         beside = f"velocity {number(line.slope_pct, '+z.2f')} % per s"
         tiles.append(
@@ -141,7 +148,7 @@ def _fatigue(results: GridResults, main: Summary) -> list[Markup]:
             _label(results, name),
             _four_digits(trend.initial),
             _interval(trend.slope, trend.ci95),
-            _interval(trend.slope_pct, 100 * trend.ci95 / (abs(trend.initial) or 1)),
+            _interval(trend.slope_pct, trend.ci95_pct),
             number(trend.change_pct, "+z.1f"),
         ]
         for name, trend in main.trends.items()
@@ -171,6 +178,8 @@ def _contractions(results: GridResults) -> Iterator[Markup]:
     shown = [measure for measure in MEASURES.values() if measure.short and measure.name not in IN_ZONE_TILE]
     titles = [f"{measure.short} ({measure.unit})" for measure in shown]
     force = results.force if results.force and results.force.zero else None
+    in_pct = pct_leads(results.lasting_doubts(*results.contractions))
+    unit = "% per s" if in_pct else "m/s per s"
     peak = [f"Peak ({force.unit})"] if force else []
     rows = [
         [
@@ -178,12 +187,12 @@ def _contractions(results: GridResults) -> Iterator[Markup]:
             *(number(each.medians[measure.name], measure.form) for measure in shown),
             number(results.zone_mm(each), ".0f"),
             *([_four_digits(results.peak_force(each))] if force else []),
-            *_slope_cells(each, bool(results.lasting_doubts(each))),
+            *_slope_cells(each, bool(results.lasting_doubts(each)), in_pct),
         ]
         for each in results.contractions
     ]
     yield table(
-        ["Medians", *titles, "Zone (mm)", *peak, "Fitted (s)", "Slope (m/s per s)"], rows, class_="wide"
+        ["Medians", *titles, "Zone (mm)", *peak, "Fitted (s)", f"Slope ({unit})"], rows, class_="wide"
     )
     yield from _remarks(results)
     for run in results.runs:
@@ -191,14 +200,18 @@ def _contractions(results: GridResults) -> Iterator[Markup]:
             across = (
                 f"Across the {len(run.efforts)} efforts from {run.fitted[0]:.1f} to {run.fitted[1]:.1f} s"
             )
-            yield tag("p", f"{across}, the slope is {_interval(line.slope, line.ci95)} m/s per s.")
+            yield tag("p", f"{across}, the slope is {_slope(line, in_pct)} {unit}.")
 
 
-def _slope_cells(contraction: Summary, is_doubted: bool) -> list[str]:
+def _slope(line: Trend, in_pct: bool) -> str:
+    return _interval(line.slope_pct, line.ci95_pct) if in_pct else _interval(line.slope, line.ci95)
+
+
+def _slope_cells(contraction: Summary, is_doubted: bool, in_pct: bool) -> list[str]:
     mark = "*" * is_doubted
     if (line := contraction.velocity) is None:
         return [number(None, ""), (contraction.no_slope or "").replace("_", " ") + mark]
-    return ["{:.1f} to {:.1f}".format(*contraction.fitted), _interval(line.slope, line.ci95) + mark]
+    return ["{:.1f} to {:.1f}".format(*contraction.fitted), _slope(line, in_pct) + mark]
 
 
 def _remarks(results: GridResults) -> Iterator[Markup]:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from streamer.analysis.quality.problems import ELECTRODE_ADVICE
-from streamer.messages.doubts import describe_doubt
+from streamer.messages.doubts import WHY_PCT, describe_doubt, pct_leads
 from streamer.offline.report.page import LISTED
 from streamer.offline.results import LASTING, FileResults, GridResults
 from streamer.offline.results.recruitment import forces_shown, units_in
@@ -158,9 +158,11 @@ def _span_state(grid: GridResults, result: Summary) -> dict[str, Any]:
                 "slope": line.slope,
                 "ci95": line.ci95,
                 "slope_pct": line.slope_pct,
+                "ci95_pct": line.ci95_pct,
             }
             for name, line in result.trends.items()
         },
+        "why_pct": WHY_PCT if pct_leads(grid.lasting_doubts(result)) else None,
         "no_slope": NO_SLOPE.get(result.no_slope or ""),
         "refusal": refusals[0] if refusals else None,
         "valid_share": grid.valid_share(result),

@@ -47,7 +47,8 @@ def sections(study: Study) -> Iterator[Markup]:
         forms = {name: _form(comparison, name, *titles[name]) for name in comparison.measures}
         cards = (card for name, form in forms.items() for card in _card(comparison, name, *form))
         rows = [row for row in study.further["reliability"].rows if row["comparison"] == comparison.title]
-        parts = [*_remarks(comparison), tag("div", *cards, class_="cards"), *_reliability(rows, forms)]
+        layout = "cards" if len(comparison.occasions) < 3 else "cards whole"
+        parts = [*_remarks(comparison), tag("div", *cards, class_=layout), *_reliability(rows, forms)]
         title = tag("h2", _heading(comparison), tag("span", comparison.title))
         yield tag("section", title, *parts, class_="visits")
 
@@ -69,7 +70,7 @@ def _remarks(comparison: Comparison) -> Iterator[Markup]:
         left_out = f"Left out for a doubt: {len(people)} of {len(people) + len(comparison.lines)} people"
         yield tag("p", f"{left_out} ({', '.join(people)}).", class_="warning left-out")
     if "slope_pct_per_s" in comparison.measures and any(pct_leads(each.doubts) for each in comparison.trials):
-        yield tag("p", f"Compare the slopes in % a second. {WHY_PCT}", class_="warning")
+        yield tag("p", f"In some trials, part of the signal does not travel, so the velocity reads fast. {WHY_PCT}", class_="warning")
 
 
 def _values(comparison: Comparison, column: str) -> Array:
@@ -189,4 +190,4 @@ def _shown(value: object, form: str) -> str:
 
 def _mean_and_sd(values: Sequence[float], digits: int) -> str:
     mean = number(statistics.fmean(values) if values else None, f"z.{digits}f")
-    return f"{mean}\xa0±\xa0{statistics.stdev(values):.{digits}f}" if len(values) > 1 else mean
+    return f"{mean} ±\xa0{statistics.stdev(values):.{digits}f}" if len(values) > 1 else mean

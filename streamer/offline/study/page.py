@@ -28,6 +28,8 @@ _STYLE = """
 .means .mean { font-weight: 600; }
 .means small { display: block; color: #5b6877; font-weight: 400; }
 .cards > * { overflow-x: auto; }
+.cards.whole { grid-template-columns: 100%; }
+.cards.whole figure { max-width: 560px; }
 .events tr > :first-child { width: 30%; }
 header a { color: #fff; }
 """

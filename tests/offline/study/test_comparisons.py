@@ -134,7 +134,7 @@ def test_groups_have_means_of_their_own_and_doubted_people_can_be_left_out():
 
     page = page_of(Study(outcomes(), ["b", "nobody"])).partition('class="initial_cv_m_s"')
     assert "“nobody” has a place in the order" in page[0]
-    assert "Compare the slopes in % a second" in page[0]
+    assert "given in % a second first" in page[0]
     means = re.findall(r"<td>(\w+): Mean ± SD \(n = (\d)\) <small>(\d) with a doubt", page[2])
     assert means[:3] == [("b", "2", "0"), ("a", "3", "1"), ("All", "5", "1")]
     assert "<td>5.10 ± 1.41</td><td>5.20 ± 1.41</td><td>0.10 ± 0.00</td>" in page[2]

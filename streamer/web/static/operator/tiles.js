@@ -35,6 +35,9 @@ function showVelocity(estimate) {
 }
 
 function showSlope(estimate) {
+  const pct = estimate?.pct_slope;
+  setText($("tile-slope").querySelector("span"), pct ? "% per s" : "m/s per s");
+  if (pct) return show("slope", fixed(pct.slope_pct_per_s, 2), `${plusMinus(pct.ci95_pct_per_s, 2)} · in % as CV is doubted`);
   if (!estimate) return show("slope", NONE, "Not live");
   const run = estimate.series;
   if (run) return show("slope", fixed(run.slope_m_s_per_s, 3), `${plusMinus(run.ci95_m_s_per_s, 3)} · across ${run.efforts} efforts`);

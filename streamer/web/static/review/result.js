@@ -31,7 +31,8 @@ function details(result) {
   const against = result.against_force ? `\n${result.against_force}` : "";
   const valid = `${fixed(100 * result.valid_share)} % of the ${result.bursts ? "bursts" : "estimates"} are valid${zone}${against}`;
   if (line) {
-    const start = `${fixed(line.slope_pct, 2)} % per s from ${fixed(line.initial, 2)} m/s`;
+    const other = result.why_pct ? `${fixed(line.slope, 4)} m/s per s` : `${fixed(line.slope_pct, 2)} % per s`;
+    const start = `${other} from ${fixed(line.initial, 2)} m/s`;
     return `${start}\nFitted to ${RULES[result.rule] ?? result.rule}\n${valid}`;
   }
   const isRefused = result.cv_m_s === null && result.refusal;
@@ -43,6 +44,7 @@ function details(result) {
 function warnings(result) {
   return [
     ...(result?.doubts ?? []).map(({ title, advice, word }) => [`Doubt: ${title}.`, advice, `/manual/trust.html#doubt-${word}`]),
+    ...(result?.why_pct && result.trends.cv_m_s ? [[result.why_pct, ""]] : []),
     ...[...(results()?.advice ?? []), ...(review.file.warnings ?? [])].map((text) => [text, ""]),
   ];
 }
@@ -60,8 +62,9 @@ onDraw(() => {
     $("contraction").replaceChildren(...spans.map((each) => html("option", {}, title(each))));
   }
   Object.assign($("contraction"), { selectedIndex: spans.indexOf(result), hidden: !spans.length });
-  setText($("slope"), line ? fixed(line.slope, 4) : NONE);
-  setText($("interval"), line ? `${plusMinus(line.ci95, 4)} m/s per s` : "");
+  const [slope, ci95, digits, unit] = result?.why_pct ? [line?.slope_pct, line?.ci95_pct, 2, "%"] : [line?.slope, line?.ci95, 4, "m/s"];
+  setText($("slope"), line ? fixed(slope, digits) : NONE);
+  setText($("interval"), line ? `${plusMinus(ci95, digits)} ${unit} per s` : "");
   setText($("details"), details(result));
   if (changed($("span-form"), [review.file.reading, result?.fitted])) {
     [$("from").value, $("to").value] = result ? result.fitted.map((t) => t.toFixed(2)) : ["", ""];
