@@ -15,7 +15,9 @@ _MOVE_GRID = (
     "more past the zone."
 )
 
-WHY_PCT = "The slope is given in % a second first, since most of the error cancels in that and not in m/s per s."
+WHY_PCT = (
+    "The slope is given in % a second first, since most of the error cancels in that and not in m/s per s."
+)
 
 DOUBTS = {
     "non_travelling": Doubt(

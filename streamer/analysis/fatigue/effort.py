@@ -78,9 +78,9 @@ class Effort:
 
     def add_estimate(self, estimate: Estimate, moved: float = 0.0) -> None:
         """`moved` is that of the velocity's `Series`. The estimate gets its `pct_slope` here."""
-        if pct_leads(estimate.doubts):
+        if pct_leads((estimate.burst or estimate).doubts):
             self._doubted_s = estimate.t_s
-        line = estimate.series or (estimate.fatigue if estimate.valid else None)
+        line = estimate.series or (estimate.fatigue if estimate.valid or estimate.burst else None)
         if line and line.start_s <= self._doubted_s:
             pct = 100 / line.initial_cv_m_s
             estimate.pct_slope = PctSlope(

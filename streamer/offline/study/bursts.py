@@ -12,7 +12,7 @@ _OF_THE_BURST = (
     *("series_efforts", "series_start_s", "series_initial_cv_m_s", "series_slope_m_s_per_s"),
     *("series_ci95_m_s_per_s", "series_leads", "step_id", "label", "effort"),
 )
-BURST_COLUMNS = (
+BURST_COLUMNS: tuple[str, ...] = (
     *("file", "participant", "visit", "trial", "grid", "contraction", "burst", *_OF_THE_BURST),
     *("discarded", "condition", "group"),
 )

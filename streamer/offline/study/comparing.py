@@ -70,7 +70,11 @@ def _remarks(comparison: Comparison) -> Iterator[Markup]:
         left_out = f"Left out for a doubt: {len(people)} of {len(people) + len(comparison.lines)} people"
         yield tag("p", f"{left_out} ({', '.join(people)}).", class_="warning left-out")
     if "slope_pct_per_s" in comparison.measures and any(pct_leads(each.doubts) for each in comparison.trials):
-        yield tag("p", f"In some trials, part of the signal does not travel, so the velocity reads fast. {WHY_PCT}", class_="warning")
+        yield tag(
+            "p",
+            f"In some trials, part of the signal does not travel, so the velocity reads fast. {WHY_PCT}",
+            class_="warning",
+        )
 
 
 def _values(comparison: Comparison, column: str) -> Array:

@@ -9,7 +9,7 @@ from streamer.offline.study.rows import Row
 from streamer.trials.record import StoredStep
 from streamer.trials.visit import Rating
 
-RATING_COLUMNS = (
+RATING_COLUMNS: tuple[str, ...] = (
     *(
         "file",
         "participant",

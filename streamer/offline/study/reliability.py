@@ -11,7 +11,7 @@ from streamer.offline.study.rows import Row
 from streamer.offline.study.visits import Comparison, StudyTrial
 from streamer.spans.courses import Array
 
-RELIABILITY_COLUMNS = (
+RELIABILITY_COLUMNS: tuple[str, ...] = (
     *("label", "grid", "measure", "n", "icc", "icc_low", "icc_high", "sem", "mdc95", "mean", "n_doubted"),
     *("visits", "task", "target_pct", "after", "at_s", "condition", "comparison"),
 )

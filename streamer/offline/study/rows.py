@@ -69,7 +69,7 @@ _OF_MEASURES = (
     for column in (measure.name, *(_line_cells(measure, None, None) if measure.fitted else ()))
 )
 COLUMNS = tuple(dict.fromkeys((*_RELEASED, *_OF_MEASURES)))
-UNIT_COLUMNS = (
+UNIT_COLUMNS: tuple[str, ...] = (
     *("file", "participant", "visit", "trial", "grid", "contraction", "main", "unit", "tracked_s"),
     *("discharges", "rate_hz", "cv_m_s", "fit_start_s", "fit_duration_s", "initial_cv_m_s"),
     *("slope_m_s_per_s", "ci95_m_s_per_s", "slope_pct_per_s"),

@@ -16,7 +16,7 @@ _OF_THE_WAVE = (
     *("peak_to_peak_uv", "first_phase_uv", "second_phase_uv", "area_uv_ms", "latency_ms", "cv_m_s"),
     *("wave_reason", "reflex_uv", "reflex_latency_ms", "last_peak_to_peak_uv", "last_cv_m_s"),
 )
-STIMULUS_COLUMNS = (
+STIMULUS_COLUMNS: tuple[str, ...] = (
     *("file", "participant", "visit", "trial", "grid", "stimulus", *_OF_THE_STIMULUS, *_OF_THE_WAVE),
     *("step_id", "label", "effort", "discarded", "task_s", "since_s", "condition", "group"),
 )
