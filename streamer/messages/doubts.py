@@ -22,8 +22,9 @@ WHY_PCT = (
 DOUBTS = {
     "non_travelling": Doubt(
         "Part of the signal does not travel",
-        "The velocity may read 5 to 30 % fast. Thick fat, a nearby tendon and fibres that dive into the "
-        "muscle all do this. Move the grid away from the tendon, to where the fat is thinnest. " + WHY_PCT,
+        "The velocity may read 5 to 30 % fast, or more. Thick fat, a nearby tendon and fibres that dive into "
+        "the muscle all do this. Move the grid away from the tendon, to where the fat is thinnest. "
+        + WHY_PCT,
     ),
     "zone_near_first_row": Doubt(
         "The grid is too near the innervation zone", _MOVE_GRID.format(towards="last row", end="first row")
