@@ -2,6 +2,7 @@
 
 import json
 import re
+import time
 from contextlib import contextmanager, suppress
 from urllib.error import HTTPError
 from urllib.request import Request, urlopen
@@ -41,6 +42,7 @@ class HomeClient:
 
     def once(self, kind, state):
         def found():
+            time.sleep(0.1)
             programs = self.programs()
             assert state == "failed" or not [each for each in programs if each["error"]], programs
             return next((each for each in programs if (each["kind"], each["state"]) == (kind, state)), None)

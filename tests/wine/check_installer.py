@@ -5,6 +5,7 @@ import os
 import re
 import shutil
 import subprocess
+import time
 from contextlib import suppress
 from pathlib import Path
 from urllib.request import Request, urlopen
@@ -13,7 +14,6 @@ import psutil
 import pytest
 
 from benchmarks import processes
-from benchmarks.processes import until
 from devices.files.xdf import open_recording
 from installer.tools import DIST
 from installer.windows import LIBRARIES, PACKAGES, PROGRAM, pack
@@ -43,10 +43,15 @@ hold_s = 20
 """
 
 
+def until(condition):
+    """It asks seldom, since each answer costs Wine a good deal."""
+    return processes.until(lambda: condition() or time.sleep(0.5))
+
+
 class Wine:
     def __init__(self, prefix):
         self.prefix, self.drive = prefix, prefix / "drive_c"
-        overrides = "mscoree=;mshtml=;winemenubuilder.exe=;winebrowser.exe=;ucrtbase=n,b"
+        overrides = "mscoree,mshtml,winemenubuilder.exe,winebrowser.exe,iexplore.exe=;ucrtbase=n,b"
         self.env = os.environ | {
             "WINEPREFIX": str(prefix),
             "WINEDEBUG": "-all",
@@ -160,7 +165,7 @@ def test_install_measure_upgrade_and_uninstall(wine, tmp_path):
     rig = user / "HD-EMG" / "rehearsal" / "quattrocento" / "Müller 1.toml"
     rig.parent.mkdir(parents=True)
     rig.write_text(RIG)
-    home.do("rig", path=wine.windows_path(rig))
+    rig_id = home.do("rig", path=wine.windows_path(rig))["id"]
     dashboard = home.once("rig", "ready")["address"]
     hold = run_trial(dashboard)
     assert any(re.fullmatch(r"_compiled_\w+\.pyd", name) for name in wine.mapped_files("streamer run"))
@@ -168,12 +173,13 @@ def test_install_measure_upgrade_and_uninstall(wine, tmp_path):
     report = get(f"{dashboard}reports/{hold}")
     assert "P01" in report and "m/s per s" in report
 
+    home.do("stop", id=rig_id)
     home.do("table", path=wine.windows_path(rig.parent / "recordings"))
     until(lambda: home.do("overview")["study"]["state"] != "running")
     assert hold in (rig.parent / "recordings" / "study.csv").read_text("utf-8")
 
-    later = later_installer(tmp_path)
-    assert wine.run(later, "/S")[0] == 2, "it must not replace a program that is running"
+    upgrade = (later_installer(tmp_path), "/S", "/NCRC")
+    assert wine.run(*upgrade)[0] == 2, "it must not replace a program that is running"
     home.do("quit")
     until(lambda: not any(wine.mapped_files("-m streamer")))
 
@@ -181,7 +187,7 @@ def test_install_measure_upgrade_and_uninstall(wine, tmp_path):
     shutil.copy(rig, strays[0])
     shutil.copy(rig.parent / "recordings" / hold, strays[1])
     before = contents(user / "HD-EMG")
-    assert wine.run(later, "/S")[0] == 0
+    assert wine.run(*upgrade)[0] == 0
     assert not (installed / PACKAGES / "streamer" / "py.typed").exists()
     assert LATER in wine.run("reg", "query", KEY, "/v", "DisplayVersion")[1]
     home = start_from_menu(wine, shortcut, state)
