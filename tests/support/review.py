@@ -38,6 +38,21 @@ def write_trial(path):
     return path
 
 
+def write_beside_rest(path):
+    """The trial's second column as one grid, after a grid that has only noise."""
+    info, batches = _simulated()
+    blocks = [
+        Block(block.samples.copy(), block.index) for batch in batches for block in of_type(Block, batch)
+    ]
+    noise = np.random.default_rng(0)
+    for block in blocks:
+        block.samples[:, :8] = noise.normal(0, 2, (len(block.samples), 8))
+    columns = zip(("triceps", "biceps"), GRID["columns"], strict=True)
+    grids = [{"name": name, "ied_mm": 5, "columns": [column]} for name, column in columns]
+    write_recording(path, [[block] for block in blocks], info, config={"grids": grids})
+    return path
+
+
 @cache
 def _run_bytes():
     with TemporaryDirectory() as folder:

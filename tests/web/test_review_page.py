@@ -8,7 +8,7 @@ from devices import acquire
 from streamer.cli import main
 from streamer.messages import Status
 from tests.support.recordings import of_type
-from tests.support.review import FLAT, SLOPE, reviewing, write_bare, write_run, write_trial
+from tests.support.review import FLAT, SLOPE, reviewing, write_bare, write_beside_rest, write_run, write_trial
 from tests.support.service import SMALL, serving
 from tests.support.web import JARGON, WEB, number, site_of
 
@@ -64,6 +64,14 @@ def test_a_trial_is_looked_through_and_changed_and_the_command_then_agrees(visit
 
         page.click("#automatic")
         expect(page.locator("#details")).to_contain_text("the steady effort")
+
+
+def test_a_file_opens_on_a_grid_that_has_a_contraction(visit, tmp_path):
+    with reviewing(write_beside_rest(tmp_path / "two.xdf")) as site:
+        page = visit(site.url)
+        expect(page.locator("#grid")).to_have_value("biceps")
+        page.select_option("#grid", "triceps")
+        expect(page.locator("#details")).to_contain_text("No contraction")
 
 
 def test_an_effort_is_discarded_and_taken_back_and_the_start_of_its_run_is_moved(visit, tmp_path):

@@ -14,6 +14,7 @@ let isDue = false;
 let poll = null;
 let coursesKey = null;
 let hasLooked = false;
+let hasPickedGrid = false;
 let queue = Promise.resolve();
 let askInstead = null;
 
@@ -98,6 +99,9 @@ function take(file) {
   if (file.signal) {
     const { from_s, to_s, grids } = file.signal;
     if (!grid()) review.gridName = grids[0]?.name;
+    // The first grid may lie over a muscle that rests.
+    const contracts = ({ name }) => file.results?.[name]?.spans.length;
+    if (!hasLooked && !hasPickedGrid) review.gridName = grids.find(contracts)?.name ?? review.gridName;
     review.range ??= [from_s, to_s];
     // Until the user looks elsewhere, the signals are those of the middle of the main contraction.
     const [from, to] = selected()?.fitted ?? review.range;
@@ -166,6 +170,7 @@ export function chooseSpan([from_s, to_s], route = "span", more = {}) {
 
 export function showGrid(name) {
   review.gridName = name;
+  hasPickedGrid = true;
   take(review.file);
 }
 
