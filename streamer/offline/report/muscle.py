@@ -29,7 +29,7 @@ def section(results: GridResults, span: Interval) -> Markup:
     shape = f"{grid.n_rows} \N{MULTIPLICATION SIGN} {grid.n_columns} electrodes, {grid.ied_mm:g} mm apart"
     parts = [
         tag("h2", grid.name, tag("span", "one bipolar channel" if grid.is_lone else shape)),
-        *_doubts(results),
+        *doubts(results),
     ]
     if main and main.velocity:
         parts += [_tiles(results, main, main.velocity), *_fatigue(results, main)]
@@ -62,7 +62,6 @@ def section(results: GridResults, span: Interval) -> Markup:
 
 def fatigue_of(results: GridResults, result: Summary | None) -> Iterator[Markup]:
     """The head of a grid's section, for one of a visit's tasks."""
-    yield from _doubts(results)
     if result and result.velocity:
         yield from (_tiles(results, result, result.velocity), *_fatigue(results, result))
     else:
@@ -87,7 +86,7 @@ def why_no_slope(results: GridResults | None) -> str:
     return f"There is no fatigue slope: {NO_SLOPE[main.no_slope or 'no_velocity']}."
 
 
-def _doubts(results: GridResults) -> Iterator[Markup]:
+def doubts(results: GridResults) -> Iterator[Markup]:
     shares = results.courses.doubts()
     for word in results.lasting_doubts(*results.contractions):
         doubt, share = describe_doubt(word), _share(shares[word])

@@ -91,7 +91,7 @@ def _task_tiles(step: StoredStep, mvc: float | None) -> Iterator[Markup]:
     if end.failure_before_s is not None:
         held, ending = f"{end.failure_after_s:.1f} to {end.failure_before_s:.1f}", f"in a gap; {ending}"
     yield tile("Time to task failure" if end.reason == "failure" else title, held, "s", ending, "held")
-    if end.efforts_done is not None:
+    if end.efforts_done is not None and step.start.task != "staircase":
         timing = f"{protocol.work_s:g} s of work, {protocol.pause_s:g} s of pause"
         yield tile("Efforts completed", str(end.efforts_done), "", timing, "efforts")
     if end.first_force and end.last_force is not None:
@@ -105,7 +105,10 @@ def _task_tiles(step: StoredStep, mvc: float | None) -> Iterator[Markup]:
         yield tile(
             f"{measure} at the end", change, "%", f"{end.last_force:.4g} {force.unit} in {last}", "fall"
         )
-    if not step.start.is_maximal:
+    if step.start.task == "staircase":
+        levels = ", ".join(f"{level:g}" for level in protocol.levels_pct)
+        yield tile("Levels completed", str(end.efforts_done or 0), "", f"of {levels} {SHARE}", "efforts")
+    elif not step.start.is_maximal:
         yield _target_tile(step)
     if mvc:
         yield _mvc_tile("Maximal voluntary contraction", mvc, step, "mvc")

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from streamer.offline.report import methods, muscle, ratings, recovery, stimuli, trial
+from streamer.offline.report import methods, movement, muscle, ratings, recovery, stimuli, trial
 from streamer.offline.report.markup import Markup, tag
 from streamer.offline.report.page import document, header
 from streamer.offline.report.protocol import protocol_sentences
@@ -46,7 +46,9 @@ def _task(results: VisitResults, step: VisitStep) -> Markup:
     parts, recorded = [trial.step_result(step, results.mvc(step))], results.results_of(step)
     for name, grid in recorded.grids.items() if recorded else ():
         standing = grid.standing_for(step)
-        parts += [tag("h3", name), *muscle.fatigue_of(grid, standing[0] if standing else None)]
+        own = muscle.fatigue_of(grid, standing[0] if standing else None)
+        is_graded = step.start.task in ("ramp", "staircase") and grid.against_force
+        parts += [tag("h3", name), *muscle.doubts(grid), *(movement.section(grid) if is_graded else own)]
     title = tag("h2", step.start.title, tag("span", step.recording or "not recorded"))
     return tag("section", title, *parts, class_="task")
 

@@ -115,17 +115,17 @@ class VisitResults:
 
     def _fresh(self, task: VisitStep, step: VisitStep, grid: str | None) -> Level:
         earlier = self._up_to(task)
-        if step.start.step == "mvc":
-            best = max(mvc_efforts(earlier, step.force), key=lambda each: each.peak or 0, default=None)
-            return self._level(next((s for s in earlier if any(e is best for e in s.efforts)), None), grid)
-        for each in earlier:
+        for each in earlier if step.start.task else ():
             if each.has_result and _asked_for(each) == _asked_for(step):
                 # A step as brief as the probe tires the muscle as much within itself.
                 is_brief = each is not task and (each.end.held_s or 0) <= 1.5 * (step.end.held_s or 0)
                 return self._level(each, grid, None if is_brief else "initial")
             if each.has_result and each.start.tires and (each.end.held_s or 0) > 2 * (step.end.held_s or 0):
-                break
-        return self._level(None, grid)
+                break  # Nothing after a longer task is fresh.
+        if step.start.task and not step.start.is_maximal:
+            return self._level(None, grid)
+        best = max(mvc_efforts(earlier, step.force), key=lambda each: each.peak or 0, default=None)
+        return self._level(next((s for s in earlier if any(e is best for e in s.efforts)), None), grid)
 
     def _level(self, step: VisitStep | None, name: str | None, of_line: str | None = None) -> Level:
         """Its medians, or a field of its lines."""

@@ -60,6 +60,16 @@ def _rows(ratings: Sequence[Rating], step: StoredStep | None) -> Iterator[Row]:
         yield row
 
 
+def once_each(ratings: Sequence[Row]) -> list[Row]:
+    """Of those that several files gave, the row that names its file is kept."""
+    kept: dict[tuple[object, ...], Row] = {}
+    for row in ratings:
+        key = tuple(map(row.get, ("participant", "visit", "step_id", "rating", "number", "asked")))
+        if key not in kept or row.get("file"):
+            kept[key] = row
+    return list(kept.values())
+
+
 def add_rating_columns(rows: Sequence[Row], ratings: Sequence[Row]) -> dict[str, str]:
     """Give the rows of each step its closing rating on each scale. Returns each new column's title.
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from streamer.offline.study.bursts import BURST_COLUMNS
 from streamer.offline.study.names import folded, unify_names
 from streamer.offline.study.outcome import FileOutcome
-from streamer.offline.study.ratings import RATING_COLUMNS, add_rating_columns
+from streamer.offline.study.ratings import RATING_COLUMNS, add_rating_columns, once_each
 from streamer.offline.study.reliability import RELIABILITY_COLUMNS, reliability_rows
 from streamer.offline.study.rows import COLUMNS, UNIT_COLUMNS, Row
 from streamer.offline.study.stimuli import STIMULUS_COLUMNS
@@ -37,9 +37,7 @@ class Study:
         rows = [row for each in outcomes for row in each.rows]
         further = {name: [row for each in outcomes for row in each.further.get(name, ())] for name in FURTHER}
         self.notices = list(unify_names([*rows, *(row for own in further.values() for row in own)]))
-        further["ratings"] = list(
-            {tuple(map(row.get, RATING_COLUMNS)): row for row in further["ratings"]}.values()
-        )
+        further["ratings"] = once_each(further["ratings"])
         self.rating_titles = add_rating_columns(rows, further["ratings"])
 
         self.trials = list(trials_of(outcomes))

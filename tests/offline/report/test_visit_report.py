@@ -4,6 +4,7 @@ import csv
 import json
 import re
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ from streamer.recording.choices import Choices, ChoicesFile
 from streamer.recording.visit_files import read_visit
 from tests.support.review import reviewing
 from tests.support.stepped import LoadCell, stepped
+from tests.support.tasks import record_task
 
 EFFORT = {"name": "Effort <b>", "scale": [6, 20], "at_s": [2, 4]}
 ROUND = [{"do": "mvc", "efforts": 1}, {"do": "hold", "label": "probe", "hold_s": 2.5}]
@@ -141,6 +143,20 @@ def test_the_study_has_its_ratings_and_each_round_by_its_planned_time(rig, copie
         ("recovery", "18.0", ""),
         ("recovery", "4.0", ""),
     ]
+
+
+def test_a_visit_of_the_first_version_has_its_mvc_after_fatigue_without_any_recording(tmp_path):
+    path = shutil.copy(Path(__file__).parents[2] / "trials/fixtures/version1.visit.json", tmp_path)
+    told = next(step.end for step in read_visit(Path(path)).steps if step.start.after_fatigue)
+    expected = {"since_s": told.since_task_s, "force": told.mvc, "force_pct": told.pct_of_first}
+    assert recovery(report(Path(path))) == {("mvc_after", ""): pytest.approx(expected, rel=1e-3)}
+
+
+def test_a_staircase_is_reported_by_its_levels_and_not_by_the_unused_target(tmp_path):
+    record_task(tmp_path / "steps.xdf", task="staircase", levels_pct=[20, 60], hold_s=1, mvc=100)
+    page = report(tmp_path / "steps.xdf")
+    assert "of 20, 60 % MVC" in page
+    assert 'class="target"' not in page
 
 
 def test_a_file_that_is_no_visit_is_refused(tmp_path, capsys):

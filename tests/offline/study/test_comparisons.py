@@ -162,6 +162,24 @@ def test_conditions_that_are_repeated_in_different_orders_each_have_their_reliab
     ]
 
 
+def test_a_steps_column_has_its_closing_rating_and_scales_are_not_mixed():
+    def rating(step_id, name, high, value, number=1, own_step=0, **more):
+        cells = {"step_id": step_id, "rating": name, "low": 0, "high": high, "value": value}
+        return cells | {"number": number, "own_step": own_step, "file": step_id} | more
+
+    first, second = trial("01T09"), trial("02T09")
+    first.further["ratings"] = [rating("01T09", "Pain", 10, *each) for each in ((2, 1), (7, 2), (1, 3, 1))]
+    second.further["ratings"] = [
+        rating("02T09", "pain", 100, 40, 1, 1),
+        rating("01T09", "pain", 10, 2, file=None),
+    ]
+    study = Study([first, second])
+    assert [row["file"] for row in study.further["ratings"].rows] == ["01T09"] * 3 + ["02T09"]
+    columns = study.table.columns[-2:]
+    assert [name.lower() for name in columns] == ["rating_pain_0_to_10", "rating_pain_0_to_100"]
+    assert [[row.get(name) for name in columns] for row in study.table.rows] == [[7, None], [None, 40]]
+
+
 def test_the_example_of_shrout_and_fleiss():
     figures = reliability(np.array(SHROUT_AND_FLEISS, float))
     assert round(figures.icc, 2) == 0.29
