@@ -134,7 +134,9 @@ class BurstFinder:
         if not placed:
             return []
         windows = [self._window(cut, at_s, bout.width_s) for cut, at_s, _ in placed]
-        unmeasured: list[dict[str, object]] = [{"reason": "no_grid"}] * len(windows)
+        # The one-channel methods need more signal than a burst has.
+        reason = "no_grid" if self._grid.is_lone else "uncertain"
+        unmeasured: list[dict[str, object]] = [{"reason": reason}] * len(windows)
         measured = self._velocity.measure(windows, t_s) if self._velocity else unmeasured
         events: list[Message] = []
         for (cut, at_s, phase), fields in zip(placed, measured, strict=True):

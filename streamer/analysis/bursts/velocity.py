@@ -5,6 +5,7 @@ cycle it is in one place, and the pairs near it count for little.
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,18 +16,26 @@ from streamer.analysis.signal.spectra import Frames, Mask, median
 from streamer.analysis.signal.timing import Timing
 from streamer.analysis.velocity.noise import SharedNoise
 from streamer.analysis.velocity.pairs import GridPairs, plausible_delays
-from streamer.analysis.velocity.selection import Choice, Evidence, Peaks, choose, fewest_pairs, weigh
+from streamer.analysis.velocity.selection import (
+    FEWEST_TO_COMPARE,
+    MEAN_CORRELATION,
+    Choice,
+    Evidence,
+    Peaks,
+    choose,
+    fewest_pairs,
+    weigh,
+)
 from streamer.analysis.velocity.series import SETTLING_S, Series
 from streamer.analysis.velocity.window import LEAST_CORRELATION
 from streamer.analysis.velocity.zone import Zone, follow_zone, locate_zone
 from streamer.delay.clap import Clap
 from streamer.delay.products import Array, window_products
-from streamer.spans.span import FEWEST_EFFORTS
 
 JOLT = 4.0
 """A pair that has grown by this factor more than the others has an electrode that moved in this burst."""
-AGEING_S = SETTLING_S / FEWEST_EFFORTS + 0.01
-"""Of the series, with each burst. So the first bursts settle its level, and later pairs cannot move it."""
+AGEING_S = SETTLING_S / 4 + 0.01
+"""Of the series, with each burst. So the first four settle its level, and later pairs cannot move it."""
 
 
 class GridState(NamedTuple):
@@ -96,7 +105,8 @@ class BurstVelocity:
         )
         from_zone = np.minimum(usual.rows_from(self._pair_rows), zone.rows_from(self._pair_rows))
         choice = weigh(choice, peaks, from_zone, grid.ied_mm * pairs.stretch)
-        self._series.learn(peaks.rows, peaks.energy, choice, t_s)
+        # As shares, or a burst that is stronger by chance would pass for an effort that still builds up.
+        self._series.learn(peaks.rows, peaks.energy / peaks.energy.sum(), choice, t_s)
         self._doubts.note(state.doubts, t_s)
         self._doubts.look(Findings(pairs, choice, zone, self._series.spread), t_s, windows[-1].frames)
         return [
@@ -105,7 +115,10 @@ class BurstVelocity:
         ]
 
     def _choose(self, peaks: Peaks, known: Mask) -> Choice:
-        """A poor pair may pass by chance in a few bursts, so it is kept only if nothing better serves."""
+        """A few bursts give a pair few chances to join, so the terms depend on how many pairs there are.
+
+        Among many, a doubtful pair can be spared. Among few, whose errors offset each other, it cannot.
+        """
         pairs, grid = self._pairs, self._grid
         limits = (
             plausible_delays(self._mm_samples(pairs)),
@@ -113,7 +126,14 @@ class BurstVelocity:
             fewest_pairs(pairs.usable, grid.n_columns),
         )
         strict = choose(peaks, known, Choice.nothing(len(known)), *limits)
-        return strict if strict.count else choose(peaks, known, self._choice, *limits)
+        travels = strict.count or self._choice.count or strict.refusal == "pairs_disagree"
+        if strict.count >= FEWEST_TO_COMPARE or not travels:
+            return strict
+        lax = choose(
+            peaks, known, replace(strict, directions=np.sign(peaks.delay), count=len(known)), *limits
+        )
+        is_clear = self._choice.count or lax.correlation >= MEAN_CORRELATION.to_join
+        return lax if lax.count and is_clear else strict
 
     def _read(
         self, table: Array, choice: Choice, steady: Mask, state: GridState, zone: Zone, t_s: float

@@ -39,11 +39,12 @@ class AgainstForce(NamedTuple):
     def sentence(self) -> str:
         low, high = float(self.force.min()), float(self.force.max())
         what = f"Across the {len(self.contractions)} levels" if self.is_staircase else "In the rise"
+        peak = f"{high:.4g} {self.unit}".strip()
         half_width = rounded_up(self.line.ci95 * (high - low), 2)
         return (
             f"{what} from {self.during[0]:.1f} to {self.during[1]:.1f} s, the line of velocity runs from "
-            f"{self.line.at(low):.2f} m/s at {low:.3g} to {self.line.at(high):.2f} m/s at {high:.4g} "
-            f"{self.unit}. The 95 % interval of that change is {half_width} m/s to either side."
+            f"{self.line.at(low):.2f} m/s at {low:.4g} to {self.line.at(high):.2f} m/s at {peak}. "
+            f"The 95 % interval of that change is {half_width} m/s to either side."
         )
 
 

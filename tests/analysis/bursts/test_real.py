@@ -5,9 +5,9 @@ import pytest
 from scipy.io import loadmat
 
 import streamer
-from benchmarks.bursts import compare
+from benchmarks.bursts import bursts_of, compare, in_bursts, onsets_s
 from benchmarks.changed import warped
-from benchmarks.real import BICEPS, VASTUS, load, measure
+from benchmarks.real import BICEPS, BICEPS_LIGHT, TRICEPS, VASTUS, WITH_REFERENCE, load, measure
 
 
 @pytest.mark.parametrize("with_trigger", [True, False])
@@ -35,3 +35,21 @@ def test_a_hold_cut_into_bursts_keeps_its_velocity_and_shows_a_slowing(data_dir,
     assert cut.measured >= 0.9 * cut.made
     assert abs(cut.error) < 0.03
     assert abs(cut.slowing_error) < 0.15
+
+
+def test_a_short_line_keeps_the_pair_that_only_just_agrees(data_dir):
+    hold = load(data_dir, BICEPS_LIGHT)
+    bursts = bursts_of(in_bursts(hold, onsets_s(hold, 60)[:-1] + 0.5))
+    assert np.median([burst.cv_m_s for burst in bursts]) == pytest.approx(measure(hold).median, rel=0.03)
+
+
+def test_bursts_in_which_nothing_travels_have_no_velocity(data_dir):
+    hold = load(data_dir, TRICEPS)
+    bursts = bursts_of(in_bursts(hold, onsets_s(hold, 80)))
+    assert len(bursts) > 30
+    assert not any(burst.cv_m_s for burst in bursts)
+
+
+@pytest.mark.parametrize("real", WITH_REFERENCE, ids=lambda real: real.file)
+def test_no_real_hold_gives_a_burst(data_dir, real):
+    assert bursts_of(load(data_dir, real)) == []
