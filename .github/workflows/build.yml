@@ -39,7 +39,7 @@ jobs:
         with:
           python-version: ${{ matrix.python }}
       - if: runner.os == 'Linux'
-        run: sudo apt-get update && sudo apt-get install -y mosquitto mosquitto-clients
+        run: sudo apt-get update && sudo apt-get install -y mosquitto mosquitto-clients octave
       - if: runner.os == 'macOS'
         run: brew install mosquitto
       - run: python -m pip install -c constraints.txt -e ".[test,benchmarks]"

@@ -37,6 +37,7 @@ class Steering:
     effort: float | None = None
     recovering: bool = True
     may_fail: bool = True
+    lean: tuple[float, float] = (0, 0)
 
 
 def simulated(
@@ -73,7 +74,12 @@ def simulated(
         earlier, began_s = simulator, time.time()
         while simulator.index < (simulator.info.n_samples or math.inf):
             if steering:
-                simulator.steer(steering.effort, recovering=steering.recovering, may_fail=steering.may_fail)
+                simulator.steer(
+                    steering.effort,
+                    recovering=steering.recovering,
+                    may_fail=steering.may_fail,
+                    lean=steering.lean,
+                )
             samples, played_s = simulator.next(128 * stride), time.monotonic()
             if truth:
                 print(_truth_now(simulator, began_s), file=truth, flush=True)

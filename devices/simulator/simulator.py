@@ -51,6 +51,7 @@ class Simulator:
         """Of the electrodes, as columns x rows."""
         self._discharges = [self._motor_units().discharges] if keep_discharges else None
         self._faults = FaultInjector(settings, self.noise_uv, fault_rng)
+        self._lean = (0.0, 0.0)
         self._gaps = scheduled_gaps(settings)
         self._ready = np.empty((0, len(self.info.channels)), np.float32)
 
@@ -90,12 +91,21 @@ class Simulator:
                 del self._gaps[0]
         return items
 
-    def steer(self, effort: float | None, *, recovering: bool = True, may_fail: bool = True) -> None:
+    def steer(
+        self,
+        effort: float | None,
+        *,
+        recovering: bool = True,
+        may_fail: bool = True,
+        lean: tuple[float, float] = (0, 0),
+    ) -> None:
         """From the next frame on, try to hold this fraction of the maximal force. None restarts the cycle.
 
         Unless `recovering`, rest undoes no tiredness, as in the pauses of an intermittent task. Unless it
-        `may_fail`, the effort is never given up. Any thread may call this.
+        `may_fail`, the effort is never given up. `lean` shifts the activity: it is the logarithm of the gain
+        of the last column over the first, and the same for the rows. Any thread may call this.
         """
+        self._lean = lean
         self._person.recovering, self._person.may_fail = recovering, may_fail
         self._person.target = None if effort is None else min(max(effort, 0.0), 1.0)
 
@@ -199,6 +209,9 @@ class Simulator:
     def _record(self, electrodes: Floats32) -> Floats32:
         """Noise enters at the electrodes, so neighbouring differentials share it."""
         noise = np.float32(self.noise_uv) * self._rng.standard_normal(electrodes.shape, np.float32)
+        if any(lean := self._lean):
+            across, along = (np.linspace(-0.5, 0.5, n, dtype=np.float32) for n in electrodes.shape[1:])
+            electrodes = electrodes * np.exp(lean[0] * across[:, None] + lean[1] * along)
         noisy = self.true_gains * electrodes + noise
         if self._stimulator.active:
             noisy += self._stimulator.artefact_uv(noisy.shape[2])

@@ -52,9 +52,16 @@ class SimulatorSource(PacedSource[Simulator]):
     def __init__(self, settings: SimulatorSettings) -> None:
         super().__init__(lambda: Simulator(settings))
 
-    def steer(self, effort: float | None, *, recovering: bool = True, may_fail: bool = True) -> None:
+    def steer(
+        self,
+        effort: float | None,
+        *,
+        recovering: bool = True,
+        may_fail: bool = True,
+        lean: tuple[float, float] = (0, 0),
+    ) -> None:
         """See `Simulator.steer`."""
-        self.simulator.steer(effort, recovering=recovering, may_fail=may_fail)
+        self.simulator.steer(effort, recovering=recovering, may_fail=may_fail, lean=lean)
 
     def stimulate(self) -> None:
         """See `Simulator.stimulate`."""

@@ -91,7 +91,11 @@ class BipolarPipeline:
         return messages
 
     def slow_work(self, step: Step, t_s: float) -> list[Message]:
-        return [*self.bursts.step(t_s), *self.electrodes.inspect(step, self._effort.active, t_s)]
+        effort = self._effort
+        return [
+            *self.bursts.step(t_s),
+            *self.electrodes.inspect(step, effort.active, effort.contraction.resting, t_s),
+        ]
 
     def interrupt(self) -> None:
         self.electrodes.interrupt()

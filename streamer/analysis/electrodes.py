@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamer.analysis.amplitude_map import SPOILING, Mapper
 from streamer.analysis.bursts.cycles import Cycles
 from streamer.analysis.fatigue.cues import EffortCues
 from streamer.analysis.grids.grid import Grid
@@ -18,7 +19,7 @@ from streamer.analysis.signal.steps import Step
 from streamer.analysis.signal.timing import BLOCK_S, SETTLE_S, Timing
 from streamer.analysis.stimuli.recent import Recent
 from streamer.delay.products import Array
-from streamer.messages import Message
+from streamer.messages import Map, Message
 
 HISTORY_S = 0.5
 FEWEST_TO_LEVEL = 4
@@ -37,6 +38,7 @@ class RigSetup:
     cues: EffortCues
     cycles: Cycles
     stream: Recent
+    with_maps: bool = False
 
     def for_grid(self, grid: Grid) -> "RigSetup":
         """Channels that are single differentials need one more difference to be double ones.
@@ -75,6 +77,7 @@ class Electrodes:
             differential=differential,
             settings=setup.quality,
         )
+        self._mapper = Mapper(grid) if setup.with_maps and not grid.is_lone else None
         can_level = setup.quality.enabled and not differential and grid.n_rows >= FEWEST_TO_LEVEL
         self._gains = Gains(grid.channels > 0) if can_level else None
         self._block_steps, self._settle_steps = setup.timing.steps(BLOCK_S), setup.timing.steps(SETTLE_S)
@@ -126,7 +129,7 @@ class Electrodes:
         self.spectra.add(self.history)
         return CheckedStep(signals, interrupted or hum_found, hum_found, newly_good)
 
-    def inspect(self, step: Step, contracting: bool, t_s: float) -> list[Message]:
+    def inspect(self, step: Step, contracting: bool, resting: bool, t_s: float) -> list[Message]:
         """Run the checks that are due. Gives a `quality` message once a block, and when a flag changes."""
         self.quality.update(step.raw, step.broken, contracting)
         if self._gains and self.settled_steps > 0 and (self.settled_steps + 1) % self._block_steps == 0:
@@ -137,6 +140,8 @@ class Electrodes:
         report = self.quality.report(t_s)
         self._filter.saw_mains(report.mains_hz)
         report.mains_hz = self._filter.followed_mains_hz or report.mains_hz
+        if self._mapper and self._steps % self._block_steps == 1:
+            return [report, self._map(self._mapper, resting, t_s)]
         return [report]
 
     def interrupt(self) -> None:
@@ -163,6 +168,13 @@ class Electrodes:
         """A copy of the newest filtered signals, as columns x rows x samples."""
         signals = self.history.last(round(min(seconds, HISTORY_S) * self._timing.rate_hz))
         return signals.reshape(*self._grid.channels.shape, -1).copy()
+
+    def _map(self, mapper: Mapper, resting: bool, t_s: float) -> Map:
+        if self.settled_steps < self._block_steps:
+            return mapper.blank(t_s, self.not_ready)
+        if (refusal := self.refusal) in SPOILING:
+            return mapper.blank(t_s, refusal)
+        return mapper.of(t_s, self.history.last(self._block_steps * self._timing.step), resting)
 
     def _settle_again(self) -> None:
         # Notches that have hum to silence take as long again as the band-pass.
@@ -194,6 +206,8 @@ class Electrodes:
         self._good = ~(self._flagged | self._often_broken)
         good = self._good.reshape(self._grid.channels.shape)
         self.spectra.use(good)
+        if self._mapper:
+            self._mapper.use(good)
         if self._gains:
             self._gains.use(good)
         # When all fail together it is the source that has, and what is known of them still holds afterwards.

@@ -41,7 +41,9 @@ class RigAnalysis:
         quality: QualitySettings,
         force_channel: int | None = None,
         stimuli: StimulusSetup | None = None,
+        with_maps: bool = False,
     ) -> None:
+        self._with_maps = with_maps
         self._info, self._grids = info, tuple(grids)
         self._estimator, self._filters, self._quality = estimator, filters, quality
         self._force = None if force_channel is None else force_channel - 1
@@ -144,6 +146,7 @@ class RigAnalysis:
             self.cues,
             self._cycles,
             self._stream,
+            self._with_maps,
         )
         is_bipolar = self._estimator.method in SINGLE_CHANNEL or all(grid.is_lone for grid in self._grids)
         kind = BipolarPipeline if is_bipolar else GridPipeline

@@ -33,6 +33,6 @@ def _follow(cues: Subscription[Trial], steering: Steering, stop: threading.Event
         if trial := cues.get(SILENCE_S):
             steer = follower.see(trial)
             steering.effort, steering.recovering = steer.effort, steer.recovering
-            steering.may_fail = steer.may_fail
+            steering.may_fail, steering.lean = steer.may_fail, steer.lean
         elif steering.effort:
             steering.effort, steering.recovering = 0.0, True

@@ -54,11 +54,14 @@ def stimulus_setup(config: Config, info: StreamInfo, grids: Sequence[Grid]) -> S
     return setup
 
 
-def rig_analysis(config: Config, info: StreamInfo, grids: Sequence[Grid]) -> RigAnalysis:
+def rig_analysis(
+    config: Config, info: StreamInfo, grids: Sequence[Grid], with_maps: bool = False
+) -> RigAnalysis:
+    """Maps are only for those who watch, so a file is spared them."""
     force_channel = find_force_channel(info, config.force)
     stimuli = stimulus_setup(config, info, grids)
     analysis = _ConfiguredAnalysis(
-        info, grids, config.estimator, config.filters, config.quality, force_channel, stimuli
+        info, grids, config.estimator, config.filters, config.quality, force_channel, stimuli, with_maps
     )
     analysis.cues.force_zero = ForceMeter(info, config.force).zero
     analysis.notices = [*grid_notices(config.grids, grids, info, config.estimator.spatial_filter)]

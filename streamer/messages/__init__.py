@@ -5,6 +5,7 @@ from streamer.messages.base import GridMessage, Message
 from streamer.messages.doubts import DOUBTS, describe_doubt
 from streamer.messages.estimate import Estimate, Fatigue, Series
 from streamer.messages.event import Event
+from streamer.messages.map import Map
 from streamer.messages.quality import Advice, BadChannel, Quality
 from streamer.messages.recording import RecordingStatus
 from streamer.messages.status import OutputStatus, Status
@@ -20,6 +21,7 @@ __all__ = [
     "Event",
     "Fatigue",
     "GridMessage",
+    "Map",
     "Message",
     "MotorUnit",
     "MuscleActivation",

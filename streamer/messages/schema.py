@@ -8,10 +8,12 @@ from typing import Annotated, Any
 
 from pydantic import Field, TypeAdapter
 
-from streamer.messages import Activation, Estimate, Event, Message, Quality, Status, Trial, Units
+from streamer.messages import Activation, Estimate, Event, Map, Message, Quality, Status, Trial, Units
 
 _ANY: TypeAdapter[Message] = TypeAdapter(
-    Annotated[Estimate | Quality | Status | Event | Trial | Activation | Units, Field(discriminator="type")]
+    Annotated[
+        Estimate | Quality | Status | Event | Trial | Activation | Units | Map, Field(discriminator="type")
+    ]
 )
 
 

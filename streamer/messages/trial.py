@@ -9,7 +9,6 @@ from streamer.messages.base import Message
 StepName = Literal["baseline", "mvc", "units", "hold"]
 """The step `hold` runs the task, whichever that is."""
 TaskName = Literal["hold", "all_out", "intermittent", "ramp", "staircase"]
-FeedbackName = Literal["force", "amplitude", "cv", "unit_rate"]
 FORCE_PROBLEMS = {
     "missing": ("No force", "The force channel gives no values. Check the sensor, or its stream."),
     "negative": ("Negative force", "The participant may be pushing the wrong way, or the sensor has moved."),
@@ -78,8 +77,10 @@ class Trial(Message):
     tolerance_pct: float
     """Half the width of the band round the target, as a share of `mvc`."""
     feedback: str = "force"
-    """What the participant sees: `force`, `amplitude`, `cv` or `unit_rate`."""
+    """What the participant sees, such as `force`, `cv` or `ratio`. Later versions may add words."""
     feedback_value: float | None = None
+    feedback_reason: str | None = None
+    """Why there is no `feedback_value`, mostly in the words of an estimate's `reason`."""
     feedback_unit: str = "% MVC"
     feedback_aim: float | None = None
     """The step's target, in `feedback_unit`."""

@@ -1,12 +1,13 @@
-"""Estimates, events and motor units as LSL streams, which LabRecorder can record beside other devices."""
+"""Estimates, maps, events and motor units as LSL streams, which LabRecorder can record."""
 
 import math
 import time
+from itertools import chain
 from typing import Any
 
 from devices.errors import InputError
 from devices.lsl import library
-from streamer.messages import Estimate, Event, Message, OutputStatus, Units
+from streamer.messages import Estimate, Event, Map, Message, OutputStatus, Units
 from streamer.messages.doubts import doubt_bits
 
 ESTIMATE_CHANNELS = {
@@ -42,6 +43,7 @@ class LslOutput:
         self._events: Any = None
         self._estimates: dict[str, Any] = {}
         self._units: dict[str, Any] = {}
+        self._maps: dict[str, Any] = {}
         self._problem = ""
         self._dropped = 0
         self._origin_s = math.inf
@@ -60,6 +62,8 @@ class LslOutput:
             self._events.push_sample([text], self._stamp(message))
         elif isinstance(message, Units):
             self._publish_units(message, text)
+        elif isinstance(message, Map):
+            self._publish_map(message)
         elif isinstance(message, Estimate):
             self._follow_clock(message.t_s)
             if (outlet := self._outlet(message.grid)) is None:
@@ -71,10 +75,10 @@ class LslOutput:
             outlet.push_sample([math.nan if v is None else float(v) for v in values], self._stamp(message))
 
     def close(self) -> None:
-        outlets = self._events, *self._estimates.values(), *self._units.values()
+        outlets = self._events, *self._estimates.values(), *self._units.values(), *self._maps.values()
         if any(outlet and outlet.have_consumers() for outlet in outlets):
             time.sleep(_LINGER_S)  # a consumer drops what it has not yet pulled when the outlet goes
-        self._events, self._estimates, self._units = None, {}, {}
+        self._events, self._estimates, self._units, self._maps = None, {}, {}, {}
 
     def status(self) -> OutputStatus:
         address = f"LSL streams {self._rig}-*"
@@ -86,25 +90,40 @@ class LslOutput:
         """As JSON, since the number of units and of their discharges varies."""
         if message.grid not in self._units:
             name = f"{self._rig}-{message.grid}-units"
-            try:
-                outlet = library.make_outlet(name, "MotorUnits", 0, "string", [{"label": "units"}])
-            except InputError as error:
-                outlet, self._problem = None, str(error)
-            self._units[message.grid] = outlet
+            self._units[message.grid] = self._open(name, "MotorUnits", "string", [{"label": "units"}])
         if outlet := self._units[message.grid]:
             outlet.push_sample([text], self._stamp(message))
         else:
             self._dropped += 1
 
+    def _publish_map(self, message: Map) -> None:
+        if message.grid not in self._maps:
+            units = {"t_s": "s", "centroid_row": "", "centroid_column": ""}
+            for column, rows in enumerate(message.rms_uv, 1):
+                units |= {f"c{column}r{row}": "microvolts" for row in range(1, len(rows) + 1)}
+            channels = [{"label": label, "unit": unit} for label, unit in units.items()]
+            self._maps[message.grid] = self._open(
+                f"{self._rig}-{message.grid}-map", "Map", "double64", channels
+            )
+        if (outlet := self._maps[message.grid]) is None:
+            self._dropped += 1
+        elif outlet.have_consumers():
+            values = [message.t_s, message.centroid_row, message.centroid_column, *chain(*message.rms_uv)]
+            outlet.push_sample([math.nan if v is None else v for v in values], self._stamp(message))
+
+    def _open(self, name: str, kind: str, form: str, channels: list[dict[str, str]]) -> Any:
+        """None if it cannot be opened, which `status` then tells."""
+        try:
+            return library.make_outlet(name, kind, 0, form, channels)
+        except InputError as error:
+            self._problem = str(error)
+            return None
+
     def _outlet(self, grid: str) -> Any:
         if grid not in self._estimates:
             units = ESTIMATE_CHANNELS | FATIGUE_CHANNELS | DOUBT_CHANNELS
             channels = [{"label": label, "unit": unit} for label, unit in units.items()]
-            try:
-                outlet = library.make_outlet(f"{self._rig}-{grid}-estimate", "CV", 0, "double64", channels)
-            except InputError as error:
-                outlet, self._problem = None, str(error)
-            self._estimates[grid] = outlet
+            self._estimates[grid] = self._open(f"{self._rig}-{grid}-estimate", "CV", "double64", channels)
         return self._estimates[grid]
 
     def _follow_clock(self, t_s: float) -> None:

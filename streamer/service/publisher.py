@@ -4,7 +4,7 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 
-from streamer.messages import Message, OutputStatus
+from streamer.messages import Map, Message, OutputStatus
 from streamer.messages.base import Sequencer, to_json
 from streamer.outputs.base import Output
 from streamer.recording import Recorder
@@ -47,8 +47,9 @@ class Publisher:
                 except Exception as error:
                     self._failures.caught(name, error)
             if recorder := self.recorder:
-                for _, text in stamped:
-                    recorder.add_message(text)
+                for message, text in stamped:
+                    if type(message) is not Map:  # It only repeats what the samples hold.
+                        recorder.add_message(text)
             for message in messages:
                 for listener in self._listeners:
                     listener(message)

@@ -267,8 +267,8 @@ class Service:
                 threading.Thread(target=self._start_step, args=(request,), name="start", daemon=True).start()
             case CalibrateUnits() if units := self._live().units:
                 units.calibrate(request)
-            case Steer(effort, recovering, may_fail) if self._steer:
-                self._steer(effort, recovering=recovering, may_fail=may_fail)
+            case Steer(effort, recovering, may_fail, lean) if self._steer:
+                self._steer(effort, recovering=recovering, may_fail=may_fail, lean=lean)
             case Stimulate() if self._stimulate:
                 self._stimulate()
 

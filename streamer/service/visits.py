@@ -177,7 +177,7 @@ class Visits:
             units = [
                 [unit.id for unit in each.units if unit.state != "ended"] for each in context.units.values()
             ]
-            basis = (self._saves, runner.may_start_itself, context.estimate is None, units)
+            basis = (self._saves, runner.may_start_itself, len(context.estimates), len(context.maps), units)
             if self._overview is None or (
                 basis != self._overview_of and (self.writer.has_tried() or problem)
             ):

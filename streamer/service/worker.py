@@ -51,7 +51,9 @@ class Worker:
         visits: Visits,
         units: UnitsProcess | None,
     ) -> None:
-        self._new_analysis = partial(rig_analysis, config.model_copy(update={"units": None}), info, grids)
+        self._new_analysis = partial(
+            rig_analysis, config.model_copy(update={"units": None}), info, grids, with_maps=True
+        )
         self._analysis = NoAnalysis(info) if why_unanalysed(info.rate_hz) else self._new_analysis()
         ied_mm = {grid.name: grid.ied_mm for grid in grids}
         self.runner = TrialRunner(info, config.trial, config.force, config.units, config.rig, ied_mm, now)

@@ -8,6 +8,7 @@ from devices.errors import InputError
 from streamer.messages import Event
 from streamer.trials.commands import Start
 from streamer.trials.force import ForceMeter
+from streamer.trials.other_grids import AmplitudeRange, amplitude_ranges
 from streamer.trials.protocol import (
     Entry,
     anchor_of,
@@ -48,6 +49,8 @@ class Agenda:
     ) -> None:
         self._meter, self._amplitude = meters
         self._with_units, self._rig, self._ied_mm, self._now = with_units, rig, ied_mm, now
+        self.amplitude_ranges: dict[str, AmplitudeRange] = {}
+        """Like the meters, it is shared with the steps, and so changed in place."""
         self.revision = 0
         """Rises with each change to the visit."""
         self._ended_s: dict[str, float] = {}
@@ -89,6 +92,8 @@ class Agenda:
         if self._amplitude is not meter:
             visit.amplitude = amplitude_state(visit.steps, self._amplitude.fresh, meter.fresh)
             self._amplitude.restore(visit.amplitude)
+        self.amplitude_ranges.clear()
+        self.amplitude_ranges |= amplitude_ranges(visit.steps, meter.fresh)
         meter.restore(visit.force)
         meter.mvc = typed_mvc or meter.mvc
         efforts = [] if self.settings.mvc else mvc_efforts(visit.steps, meter.fresh)

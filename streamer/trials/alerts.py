@@ -3,7 +3,7 @@
 import math
 
 from streamer.messages import Estimate, Event, Quality, Trial
-from streamer.trials.force import SHARE
+from streamer.trials.feedback_kinds import KINDS, with_unit
 
 OFF_TARGET_S = 0.5
 """How long the force has to be out of the band, or back in it, before that is announced."""
@@ -107,7 +107,7 @@ class TargetWatch:
             return []
         self._announced, self._agreed_s = not self._announced, trial.t_s
         event, text = ("on_target", "Back on target") if on_target else ("off_target", "Off target")
-        value, unit = trial.feedback_value, trial.feedback_unit
-        text += f": {value:z.{0 if unit == SHARE else 2}f} {unit}."
+        value, kind = trial.feedback_value, KINDS[trial.feedback]
+        text += f": {with_unit(f'{value:z.{kind.digits}f}', kind.unit)}."
         data = {"force_pct": trial.force_pct, "feedback_value": value}
         return [Event(t_s=trial.t_s, event=event, text=text, data=dict(data))]

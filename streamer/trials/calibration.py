@@ -16,6 +16,7 @@ from streamer.trials.context import (
     wait,
 )
 from streamer.trials.force import ForceMeter
+from streamer.trials.other_grids import AmplitudeLog
 from streamer.trials.strength import RESTING_SHARE, after_fatigue, counted
 
 
@@ -25,8 +26,10 @@ def baseline(context: StepContext) -> Cues[Ending]:
     yield from wait(context, "ready", settings.countdown_s)
     readings: dict[ForceMeter, list[float]] = {each: [] for each in context.meters}
     active: list[bool] = []
+    others = AmplitudeLog()
     for cue in wait(context, "baseline", settings.baseline_s):
         yield cue
+        others.sample(context.estimates)
         active.append(bool(context.contracting))
         for each, values in readings.items():
             if (value := each.reading(1)) is not None:
@@ -43,6 +46,8 @@ def baseline(context: StepContext) -> Cues[Ending]:
         # The spread of neighbouring readings is the sensor's noise, even if the participant was settling.
         each.noise = statistics.median(abs(b - a) for a, b in pairwise(values))
     context.running.results["zero"] = meter.zero
+    if rest_uv := others.medians():
+        context.running.results["rest_uv"] = rest_uv
     return Ending("done", "Baseline taken: force is zeroed")
 
 
@@ -85,11 +90,12 @@ def mvc(context: StepContext) -> Cues[Ending]:
 
 def _push(context: StepContext, effort: MadeEffort, number: int) -> Cues[None]:
     meter, seconds = context.meter, context.settings.effort_s
-    counts, without_emg_s = False, 0.0
+    counts, without_emg_s, others = False, 0.0, AmplitudeLog()
     try:
         for cue in wait(context, "push", seconds, number):
             yield cue
             effort.sample()
+            others.sample(context.estimates)
             without_emg_s += context.missing_s(context.amplitude.has_reading or context.in_stimulus)
         counts = True
     except Interrupted as interruption:
@@ -110,6 +116,8 @@ def _push(context: StepContext, effort: MadeEffort, number: int) -> Cues[None]:
         amplitude_peak = effort.amplitude.peak() if without_emg_s <= BREAK_S else None
         effort.details = {"counts": counts, "scale": meter.scale, "amplitude_peak": amplitude_peak}
         effort.details["clipped"] = effort.force.reaches(context.force_limit)
+        if peaks_uv := others.peaks():
+            effort.details["peaks_uv"] = peaks_uv
 
 
 def _write_mvc(context: StepContext, planned: int) -> None:

@@ -132,6 +132,8 @@ class Steer:
     """False in the pauses of an intermittent task, which are too short to recover in."""
     may_fail: bool = True
     """False in a task that cannot end in task failure, and is seen through however long it takes."""
+    lean: tuple[float, float] = (0, 0)
+    """How far the activity is shifted towards higher columns, and towards higher rows."""
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ into `context.running` as it goes, so that they outlast whatever ends it.
 """
 
 from array import array
+from collections import defaultdict, deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -15,17 +16,19 @@ import numpy as np
 from pydantic import JsonValue
 
 from streamer.analysis.units import UnitsSettings
-from streamer.messages import Estimate, Event, Message, Units
+from streamer.messages import Estimate, Event, Map, Message, Units
 from streamer.spans import Interval
 from streamer.spans.courses import ForceLimit
 from streamer.trials.alerts import SeriesWatch
 from streamer.trials.commands import Request
 from streamer.trials.force import PEAK_TICKS, ForceMeter, is_voluntary
+from streamer.trials.other_grids import AmplitudeRange
 from streamer.trials.record import STEP_EVENTS, ForceCalibration, StepStart, StoredStep
 from streamer.trials.settings import TrialSettings
 
 BREAK_S = 0.5
 """A longer hole in the signal spoils a baseline or an MVC, and makes the time of a task uncertain."""
+RECENT_ESTIMATES = 64
 ROUNDING_S = 1e-9
 INTERRUPTIONS = {
     "operator": "Stopped by the operator",
@@ -107,6 +110,14 @@ class StepContext:
     """How long `meter` has had no reading."""
     estimate: Estimate | None = None
     """The newest of the first grid."""
+    estimates: dict[str, Estimate] = field(default_factory=dict)
+    maps: dict[str, Map] = field(default_factory=dict)
+    """The newest of each grid, in the order of the grids."""
+    recent: defaultdict[str, deque[Estimate]] = field(
+        default_factory=lambda: defaultdict(lambda: deque(maxlen=RECENT_ESTIMATES))
+    )
+    """The last few of each grid."""
+    amplitude_ranges: dict[str, AmplitudeRange] = field(default_factory=dict)
     contracting: set[str] = field(default_factory=set)
     """The grids under which the analysis sees a contraction."""
     units_settings: UnitsSettings | None = None

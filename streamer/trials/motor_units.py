@@ -28,7 +28,7 @@ def find_units(context: StepContext) -> Cues[Ending]:
     context.running.corridors = (trapezoid(context.t_s + settings.countdown_s, 0, None),)
     yield from wait(context, "ready", settings.countdown_s)
     reach = Cue("reach", context.t_s, level=1)
-    while read_force(context).is_low is not False:
+    while read_force(context).is_short is not False:
         yield reach
     span_s = round(context.t_s + SETTLE_S, 3), round(context.t_s + SETTLE_S + settings.units_s, 3)
     context.out.append(CalibrateUnits(span_s))

@@ -8,10 +8,11 @@ from streamer.trials.agenda import Agenda
 from streamer.trials.commands import ChooseProtocol, Command, Configure, NewVisit, Start
 from streamer.trials.draft import settings_with
 from streamer.trials.edits import is_another_person
+from streamer.trials.feedback import describe_feedback
+from streamer.trials.feedback_kinds import KINDS, SHARES
 from streamer.trials.protocol import (
     ALL_OUT_S,
     LEVEL_S,
-    SHARES,
     Entry,
     attempts_at,
     entries_of,
@@ -158,7 +159,8 @@ def describe_present(runner: TrialRunner) -> Json:
         "task_form": None if agenda.settings.steps else _task_form(agenda.settings, agenda.entry("hold")),
         "shown": runner.context.settings.model_dump(
             include={"show_gauge", "cv_drop_pct", "feedback", "motor_unit"}
-        ),
+        )
+        | describe_feedback(runner.context),
         "steps": [_describe_step(step, visit, step is running) for step in visit.steps],
         "notes": [
             note.model_dump(mode="json") | {"earlier": bool(resumed and note.written < resumed)}
@@ -314,6 +316,8 @@ def _task_form(settings: TrialSettings, entry: Entry) -> Json:
             for label, values in presets.items()
         ],
         "keys": keys,
+        "feedbacks": {name: kind.title for name, kind in KINDS.items()},
+        "unit": KINDS[settings.feedback].unit,
         "length_title": "Length s" if task == "all_out" else "Hold s",
         "without_length": without_length.get(task, "0"),
     }

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from streamer.messages.trial import StepName
+from streamer.trials.feedback_kinds import KINDS, SHARES
 from streamer.trials.record import title_of
 from streamer.trials.settings import TASK_NAMES, Step, TrialSettings
 from streamer.trials.visit import Visit, VisitStep
@@ -13,14 +14,6 @@ ALL_OUT_S = 30.0
 RAMP_S = 10.0
 LEVEL_S = 10.0
 """The lengths of an all-out effort, of a ramp and of a staircase's level, where they are left out."""
-SHARES = ("force", "amplitude")
-"""The kinds of feedback that are a share of the maximum, which is zero at rest and so can be ramped."""
-TARGET_KEYS = {
-    "force": ("target_pct", "tolerance_pct"),
-    "amplitude": ("target_pct", "tolerance_pct"),
-    "cv": ("target_cv_m_s", "tolerance_cv_m_s"),
-    "unit_rate": ("motor_unit", "target_rate_hz", "tolerance_rate_hz"),
-}
 _USUAL_KEYS = {"baseline/1": "baseline", "mvc/1": "mvc"}
 """They stay done when the usual protocol is changed for another, and back."""
 
@@ -72,7 +65,7 @@ def own_settings(kind: str, settings: TrialSettings) -> TrialSettings:
 
 def keys_in_use(kind: str, settings: TrialSettings) -> tuple[str, ...]:
     """Those that say what the participant is asked to do."""
-    target = ("feedback", *TARGET_KEYS[settings.feedback])
+    target = ("feedback", *KINDS[settings.feedback].keys)
     efforts = ("work_s", "pause_s", "repeats", "maximal")
     return {
         "baseline": ("baseline_s",),
@@ -86,7 +79,13 @@ def keys_in_use(kind: str, settings: TrialSettings) -> tuple[str, ...]:
             *efforts,
         ),
         "ramp": (*target, "ramp_s", "hold_s"),
-        "staircase": ("feedback", "levels_pct", "tolerance_pct", "hold_s"),
+        "staircase": (
+            "feedback",
+            *("feedback_grid",) * (settings.feedback == "amplitude"),
+            "levels_pct",
+            "tolerance_pct",
+            "hold_s",
+        ),
         "rating": ("ratings",),
     }[kind]
 

@@ -78,12 +78,17 @@ class StoredProtocol(Record):
     levels_pct: list[float] = Field(default_factory=list)
     rest_s: float = 0
     feedback: str = "force"
+    feedback_grid: str = ""
+    reference_grid: str = ""
+    target_value: float | None = None
+    tolerance_value: float | None = None
     target_cv_m_s: float = 0
     tolerance_cv_m_s: float = 0
     motor_unit: int = 0
     target_rate_hz: float = 0
     tolerance_rate_hz: float = 0
     show_gauge: bool = True
+    show_map: bool = False
 
 
 class StepStart(Record):
@@ -106,6 +111,8 @@ class StepStart(Record):
     """How long after that it was planned."""
     rest_s: float | None = None
     """The rest that is to follow it."""
+    feedback_grids: dict[str, str] = Field(default_factory=dict)
+    """What `feedback_grid` and `reference_grid` came to, as far as the feedback used them."""
     protocol: StoredProtocol
     force: ForceCalibration
 
@@ -118,6 +125,11 @@ class StepStart(Record):
         self.label = self.label or self.kind
         self.entry = self.entry or ("after" if self.after_fatigue else self.step)
         return self
+
+    @property
+    def feedback_keys(self) -> StoredProtocol:
+        """The protocol, with the names of the grids where it has left them open."""
+        return self.protocol.model_copy(update=self.feedback_grids)
 
     @property
     def kind(self) -> str:
@@ -155,6 +167,8 @@ class StoredEffort(Record):
     scale: float | None = None
     """The scale, with its sign, by which such an effort's force was positive."""
     amplitude_peak: float | None = None
+    peaks_uv: dict[str, float] = Field(default_factory=dict)
+    """The highest amplitude of each grid but the first."""
     clipped: bool = False
     """The force sensor was at the end of its range, so the true peak is greater."""
     discarded: bool = False
@@ -178,6 +192,8 @@ class StepEnd(Record):
     text: str = "The recording ends before the step does."
     force: ForceCalibration | None = None
     amplitude: ForceCalibration | None = None
+    rest_uv: dict[str, float] = Field(default_factory=dict)
+    """Of a baseline: the amplitude of each grid but the first."""
     start_s: float | None = None
     held_s: float | None = None
     missing_s: float = 0

@@ -11,7 +11,7 @@ from pydantic import JsonValue
 from devices.errors import InputError
 from devices.stream import Block, Item, Samples, StreamInfo
 from streamer.analysis.units import UnitsSettings
-from streamer.messages import Estimate, Event, Message, Quality, Units
+from streamer.messages import Estimate, Event, Map, Message, Quality, Units
 from streamer.spans.courses import ForceLimit, Ticker
 from streamer.trials.agenda import Agenda
 from streamer.trials.alerts import ElectrodeWatch, FatigueWatch, TargetWatch
@@ -39,7 +39,7 @@ from streamer.trials.context import (
     wait,
 )
 from streamer.trials.edits import edit
-from streamer.trials.feedback import read_feedback
+from streamer.trials.feedback import grids_in_use, read_feedback
 from streamer.trials.follower import CueFollower
 from streamer.trials.force import ForceMeter
 from streamer.trials.force_watch import PolarityWatch, ZeroWatch
@@ -79,7 +79,7 @@ class TrialRunner:
         with_units = units is not None and not units.span_s
         self.agenda = Agenda(settings, (meter, amplitude), with_units, rig, ied_mm or {}, now)
         self.context = StepContext(settings, meter, amplitude, self._ticker.tick_s, self.agenda.keep)
-        self.context.units_settings = units
+        self.context.units_settings, self.context.amplitude_ranges = units, self.agenda.amplitude_ranges
         self._fatigue, self._electrodes, self._target = FatigueWatch(), ElectrodeWatch(), TargetWatch()
         self._polarity: PolarityWatch | None = None
         self._zero = ZeroWatch(self.context)
@@ -112,9 +112,11 @@ class TrialRunner:
         context = self.context
         while self._unseen:
             self._see(self._unseen.popleft())
-        if context.estimate:
-            unknown = {"valid": False, "reason": "gap", "rms_uv": None, "fatigue": None, "series": None}
-            context.estimate = context.estimate.model_copy(update=unknown)
+        for last in list(context.estimates.values()):
+            known = last.model_dump(include={"t_s", "grid", "lag_s", "iz_rows"})
+            self._see(Estimate(**known, valid=False, reason="gap"))
+        for grid, shown in context.maps.items():
+            context.maps[grid] = Map(t_s=shown.t_s, grid=grid, rms_uv=shown.rms_uv, reason="gap")
         self._feed_ticks(self._ticker.feed_force(index, force), report=False)
         return self._flush()
 
@@ -244,6 +246,7 @@ class TrialRunner:
             "after_s": agenda.ended_s(anchor),
             "at_s": entry.at_s,
             "rest_s": entry.rest_s,
+            "feedback_grids": dict(grids_in_use(context)),
             "protocol": entry.settings.model_dump(mode="json"),
             "force": calibration_of(context.meter),
         }
@@ -264,7 +267,7 @@ class TrialRunner:
         context.running.stimuli_due_s = []
         while ending.reason == "failure" and context.t_s < give_up_s:
             feedback = read_feedback(context)
-            if (feedback.value or 0) <= feedback.target / 2:
+            if feedback.value is None or (feedback.is_effort and feedback.value <= feedback.target / 2):
                 return
             yield from wait(context, "relax", TAIL_S)
 
@@ -294,6 +297,9 @@ class TrialRunner:
     def _see(self, message: Message) -> None:
         context = self.context
         if isinstance(message, Estimate):
+            context.estimates[message.grid] = message
+            if context.settings.feedback != "force":
+                context.recent[message.grid].append(message)
             if context.estimate is None or message.grid == context.estimate.grid:
                 context.estimate = message
             if message.reason == "rest":
@@ -301,6 +307,8 @@ class TrialRunner:
             if message.valid and message.iz_row is not None and self.cue.phase in ("push", "hold", "work"):
                 self._zone_rows[message.grid][round(message.iz_row, 2)] += 1
             context.out += self._fatigue.see(message, context.settings.cv_drop_pct)
+        elif isinstance(message, Map):
+            context.maps[message.grid] = message
         elif isinstance(message, Units):
             context.units[message.grid] = message
         elif isinstance(message, Event) and message.event == "units_calibrated":

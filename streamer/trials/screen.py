@@ -3,7 +3,7 @@
 from streamer.messages import Trial
 from streamer.trials.alerts import drop_pct
 from streamer.trials.context import Cue, StepContext
-from streamer.trials.feedback import read_feedback
+from streamer.trials.feedback import grid_of, read_feedback
 from streamer.trials.stimulation import stimulate_in_s
 from streamer.trials.strength import counted
 
@@ -36,7 +36,11 @@ def trial_message(context: StepContext, cue: Cue, in_step: bool) -> Trial:
     on_target = None
     if target is not None and feedback.value is not None:
         on_target = abs(feedback.value - target) <= feedback.tolerance
-    is_force = kind == "force" or (kind == "amplitude" and context.amplitude is meter)
+    is_force = kind == "force" or (
+        kind == "amplitude"
+        and context.amplitude is meter
+        and grid_of(context) == next(iter(context.estimates), "")
+    )
     estimate, across = context.estimate, running.series.drops_pct if running else {}
     peaks = meter.peaks
     if start and start.step == "mvc" and (start.after_fatigue or cue.phase != "relax"):
@@ -71,6 +75,7 @@ def trial_message(context: StepContext, cue: Cue, in_step: bool) -> Trial:
         tolerance_pct=settings.tolerance_pct,
         feedback=kind,
         feedback_value=feedback.value,
+        feedback_reason=None if feedback.value is not None else feedback.reason,
         feedback_unit=feedback.unit,
         feedback_aim=max(settings.levels_pct) if start and start.task == "staircase" else feedback.target,
         feedback_target=target,

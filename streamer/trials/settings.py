@@ -19,10 +19,13 @@ from devices.inputs import NumberOrName
 from devices.lsl.selector import ForceSelector
 from devices.settings import Settings
 from streamer.analysis.units.settings import CALIBRATION_S
-from streamer.messages.trial import FeedbackName, TaskName
+from streamer.messages.trial import TaskName
+from streamer.trials.feedback_kinds import KINDS, FeedbackName, band_fault
 
 Label = Annotated[str, StringConstraints(strip_whitespace=True, max_length=40, pattern=r"^\P{Cc}*$")]
 """A short line of the user's own text."""
+GridName = Annotated[str, StringConstraints(strip_whitespace=True, max_length=64, pattern=r"^\P{Cc}*$")]
+"""Empty for the first."""
 
 TASK_NAMES = get_args(TaskName)
 HOUR_S = 3600
@@ -123,12 +126,19 @@ class StepSettings(Settings):
     rest_s: float = Field(default=1800, ge=0, le=4 * HOUR_S)
 
     feedback: FeedbackName = "force"
+    feedback_grid: GridName = ""
+    reference_grid: GridName = ""
+    """The one by whose amplitude a ratio is divided."""
+    target_value: float | None = Field(default=None, ge=-90, le=100_000)
+    tolerance_value: float | None = Field(default=None, gt=0, le=100_000)
+    """Both in the unit of the feedback, where that has no keys of its own."""
     target_cv_m_s: float = Field(default=4, ge=2, le=8)
     tolerance_cv_m_s: float = Field(default=0.2, gt=0, le=1)
     motor_unit: int = Field(default=1, ge=1)
     target_rate_hz: float = Field(default=10, ge=5, le=40)
     tolerance_rate_hz: float = Field(default=1.5, gt=0, le=4)
     show_gauge: bool = True
+    show_map: bool = False
     cv_drop_pct: float = Field(default=10, gt=0, le=90)
     ratings: tuple[RatingSettings, ...] = Field(default=(), max_length=MOST_RATINGS)
 
@@ -199,6 +209,9 @@ class TrialSettings(StepSettings):
         if self.tolerance_pct >= lowest:
             key = "the lowest of levels_pct" if self.task == "staircase" else "target_pct"
             raise ValueError(f"tolerance_pct ({self.tolerance_pct:g}) must be less than {key} ({lowest:g})")
+        is_steered = do in ("hold", "intermittent") and not self.is_maximal
+        if is_steered and "target_value" in KINDS[self.feedback].keys and (fault := band_fault(self)):
+            raise ValueError(fault)
         if do == "rating" and not self.ratings:
             raise ValueError('give ratings, as in ratings = [{ name = "pain", scale = [0, 10] }]')
 

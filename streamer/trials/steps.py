@@ -10,8 +10,9 @@ from typing import NamedTuple
 from streamer.trials import calibration, motor_units
 from streamer.trials.context import Cues, Ending, StepContext
 from streamer.trials.feedback import read_feedback
+from streamer.trials.feedback_kinds import KINDS, SHARES, band_of, subject_of, with_unit
 from streamer.trials.force import SHARE
-from streamer.trials.protocol import ALL_OUT_S, LEVEL_S, RAMP_S, SHARES, Entry, anchor_of, entries_of
+from streamer.trials.protocol import ALL_OUT_S, LEVEL_S, RAMP_S, Entry, anchor_of, entries_of
 from streamer.trials.settings import TrialSettings
 from streamer.trials.stimulation import WARNING_S
 from streamer.trials.tasks import STAIR_S, TASKS
@@ -40,8 +41,10 @@ class StepPlan(NamedTuple):
 
 
 def aim_of(settings: TrialSettings) -> str:
-    aims = {"cv": f"{settings.target_cv_m_s:g} m/s", "unit_rate": f"{settings.target_rate_hz:g} Hz"}
-    return aims.get(settings.feedback, f"{settings.target_pct:g} {SHARE}")
+    target, unit = band_of(settings)[0], KINDS[settings.feedback].unit
+    aim = "a target yet to be given" if target is None else with_unit(f"{target:g}", unit)
+    is_plain = settings.feedback in (*SHARES, "cv", "unit_rate")
+    return aim if is_plain else f"{aim} ({subject_of(settings)})"
 
 
 def plan_of(entry: Entry) -> StepPlan:

@@ -27,13 +27,15 @@ LAST_S = 1.0
 """The force at the end of an all-out effort is the mean of this much."""
 STAIR_S = 1.0
 """People need about this long to move from one level of a staircase to the next."""
+SETTLED_S = 0.5
+"""As a muscle sets in, a ratio or a frequency may sweep through its band. That does not start the clock."""
 OPEN_S = 24 * 3600.0
 """How far the corridor of a hold to failure is drawn."""
 EFFORTS_SHOWN = 4
 
 
 def hold(context: StepContext) -> Cues[Ending]:
-    """Hold the target until the time is up, or the feedback has been below the band for `failure_s`."""
+    """Hold the target until the time is up, or the feedback has fallen short of the band for `failure_s`."""
     settings, running = context.settings, context.running
     # Only a share of the maximum rises from zero; a velocity has no value at rest.
     ramp_s = settings.ramp_s if read_feedback(context).unit == SHARE else 0
@@ -47,17 +49,29 @@ def hold(context: StepContext) -> Cues[Ending]:
         unseen_s = context.t_s - top_s
     else:
         running.corridors = (trapezoid(context.t_s, 0, None),)
-        reach, low_s = Cue("reach", context.t_s, level=1), context.t_s
-        while (feedback := read_feedback(context)).is_low is not False:
-            low_s = context.t_s if feedback.is_low or feedback.refusal else low_s
-            yield reach
-        unseen_s = context.t_s - low_s
+        unseen_s = yield from _reach(context)
     running.corridors = (trapezoid(context.t_s - ramp_s, ramp_s, settings.hold_s),)
     ending = yield from _plateau(context, unseen_s if unseen_s > BREAK_S else 0)
     if ending.reason == "time":
         with suppress(Interrupted):
             yield from _ramp(context, "ramp_down", ramp_s, 1, 0)
     return ending
+
+
+def _reach(context: StepContext) -> Cues[float]:
+    """Wait for the participant to find the target. Returns for how long before that nothing was seen."""
+    cue, short_s, arrived_s = Cue("reach", context.t_s, level=1), context.t_s, None
+    while True:
+        feedback = read_feedback(context)
+        if feedback.is_short is False:
+            arrived_s = context.t_s if arrived_s is None else arrived_s
+            if feedback.is_effort or context.t_s - arrived_s >= SETTLED_S:
+                return arrived_s - short_s
+        else:
+            if feedback.is_short or feedback.refusal or arrived_s is not None:
+                short_s = context.t_s
+            arrived_s = None
+        yield cue
 
 
 def trapezoid(start_s: float, ramp_s: float, hold_s: float | None) -> Corridor:
@@ -87,14 +101,14 @@ def _plateau(context: StepContext, unseen_start_s: float) -> Cues[Ending]:
             while cue.until_s is None or context.t_s < cue.until_s:
                 yield cue
                 feedback = read_feedback(context)
-                is_low = feedback.is_low
+                is_short = feedback.is_short
                 # The analysis refuses some estimates of any hold, and all as it dies away. That is no gap.
-                is_refused = is_low is None and feedback.refusal is not None and hole_s <= BREAK_S
-                effort.sample(has_value=is_low is not None, held=is_low is False or is_refused)
-                hole_s = hole_s + context.elapsed_s if is_low is None and not is_refused else 0.0
+                is_refused = is_short is None and feedback.refusal is not None and hole_s <= BREAK_S
+                effort.sample(has_value=is_short is not None, held=is_short is False or is_refused)
+                hole_s = hole_s + context.elapsed_s if is_short is None and not is_refused else 0.0
                 if effort.end_s == context.t_s or hole_s > BREAK_S:
                     low_since_s = context.t_s
-                elif is_low and context.t_s - low_since_s >= settings.failure_s:
+                elif is_short and context.t_s - low_since_s >= settings.failure_s:
                     if unseen_start_s or low_since_s > effort.end_s:
                         bounds_s = (
                             effort.end_s - effort.start_s,
@@ -192,10 +206,10 @@ def _work(
     lows: list[bool] = []
     for cue in wait(context, "work" if level else "push", seconds, number, level):
         yield cue
-        is_low = read_feedback(context).at(level or 1).is_low
-        effort.sample(has_value=is_low is not None if level else meter.has_reading)
-        if is_low is not None:
-            lows.append(is_low)
+        is_short = read_feedback(context).at(level or 1).is_short
+        effort.sample(has_value=is_short is not None if level else meter.has_reading)
+        if is_short is not None:
+            lows.append(is_short)
     if effort.missing_s > seconds / 2:
         return
     if level:

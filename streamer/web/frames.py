@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from streamer.analysis.amplitude_map import electrode_rms
 from streamer.analysis.grids.grid import Grid
 from streamer.analysis.velocity.guidance import PairMap, moves
 from streamer.messages import DOUBTS
@@ -53,7 +54,7 @@ def signals(grid: Grid, snapshot: Snapshot, column: int | None) -> str:
         best = max(snapshot.lines, key=lambda line: (len(line), -abs(line[0][0] - middle)), default=None)
         column = best[0][0] if best else int(middle)
     samples = snapshot.signals
-    rms_uv = np.sqrt(np.einsum("crn,crn->cr", samples, samples, dtype=float) / samples.shape[-1])
+    rms_uv = electrode_rms(samples)
     traces = samples[column, :, -round(TRACE_S * snapshot.rate_hz) :]
     frame = {
         "type": "signals",

@@ -5,6 +5,7 @@ from functools import cache
 from typing import Any
 
 from streamer.trials import draft as drafts
+from streamer.trials import feedback_kinds
 from streamer.trials.protocol import ALL_OUT_S, LEVEL_S, Entry, entry_of, keys_in_use
 from streamer.trials.record import TITLES
 from streamer.trials.settings import Place, RatingSettings, Step, StepError, StepSettings, TrialSettings
@@ -25,6 +26,9 @@ _TITLES = {
     "repeats": "Number of efforts",
     "maximal": "Maximal efforts",
     "show_gauge": "Show the fatigue gauge",
+    "show_map": "Show the live map",
+    "feedback_grid": "Grid",
+    "reference_grid": "Divided by",
 }
 _QUESTION_TITLES = {
     "name": "What is rated",
@@ -32,7 +36,7 @@ _QUESTION_TITLES = {
     "every_s": "Also ask every",
     "at_s": "Also ask at",
 }
-_WORDS = KINDS | {"amplitude": "EMG amplitude", "cv": "Velocity"}
+_WORDS = KINDS | {name: kind.title for name, kind in feedback_kinds.KINDS.items()}
 _SECONDS = (*range(6), 8, *range(10, 61, 5), 90, 120, 150, *range(180, 601, 60), 900, 1200, 1800, 3600)
 _USUAL: dict[str, Sequence[float]] = {
     " s": _SECONDS,
@@ -121,6 +125,19 @@ def describe_added(step: Table, settings: TrialSettings, labels: Sequence[str]) 
     return [*fields.values(), rating | {"options": usual + asked}]
 
 
+def complete_feedback(fields: Sequence[Table], grids: Sequence[str]) -> None:
+    """Offer this rig's grids, and give a target the unit of the feedback that stands beside it."""
+    chosen = next((field["value"] for field in fields if field["key"] == "feedback"), "force")
+    for field in fields:
+        if none := {"feedback_grid": "The first", "reference_grid": "The next"}.get(field["key"]):
+            names = {name: name or none for name in ("", *grids, field["value"])}
+            field |= {"type": "choice", "options": _options(names)}
+        elif field["key"] in ("target_value", "tolerance_value"):
+            kind = feedback_kinds.KINDS[chosen]
+            field["unit"] = kind.unit if field["key"] in kind.keys else ""
+            field["empty"] = "usual" * (field["key"] == "tolerance_value")
+
+
 def _number(place: Place) -> str:
     return "" if drafts.is_question(place) else ".".join(str(n + 1) for n in place if isinstance(n, int))
 
@@ -176,7 +193,7 @@ def _fields(draft: Table, place: Place, shared: TrialSettings, entry: Entry | No
 
 def _main_keys(place: Place, part: Table, entry: Entry | None) -> Iterator[str]:
     if not place:
-        yield from ("countdown_s", "feedback", "tolerance_pct", "failure_s", "show_gauge")
+        yield from ("countdown_s", "feedback", "tolerance_pct", "failure_s", "show_gauge", "show_map")
     elif part.get("do") == "rest":
         yield from ("do", "rest_s")
     else:

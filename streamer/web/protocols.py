@@ -26,7 +26,7 @@ from streamer.trials.protocol import entries_of, keys_in_use
 from streamer.trials.settings import Place, Step, StepError, StepSettings, TrialSettings
 from streamer.trials.templates import NEW_STEPS, TEMPLATES, USUAL, Table, usual_steps
 from streamer.web.control import as_asked
-from streamer.web.protocol_form import describe, describe_added, entries_by_place
+from streamer.web.protocol_form import complete_feedback, describe, describe_added, entries_by_place
 from streamer.web.wording import refusal
 
 MOST_UNDONE = 100
@@ -107,6 +107,7 @@ class Editor:
     def _view(self, place: Place) -> Table:
         settings = self._rig.trial_settings
         view = describe(self._draft, place, settings)
+        complete_feedback(view["fields"], [grid.name for grid in self._rig.grids])
         differs = self._edited and (
             view["problem"] or drafts.settings_with(self._edited, settings) != settings
         )
@@ -172,7 +173,7 @@ class Editor:
 
 def _whole(draft: Table, settings: TrialSettings) -> Table:
     """With all that its steps inherit, so that it does the same on another day or rig."""
-    keys = {"countdown_s", "failure_s", "failure_efforts", "show_gauge", "rest_s"}
+    keys = {"countdown_s", "failure_s", "failure_efforts", "show_gauge", "show_map", "rest_s"}
     for place, entry in entries_by_place(draft, settings).items():
         keys |= set(keys_in_use(entry.kind, entry.settings)) - set(drafts.part_at(draft, place))
     keys |= settings.model_dump(exclude_defaults=True).keys() & StepSettings.model_fields.keys()
@@ -191,7 +192,9 @@ def _added_step(rig: Rig, given: Table) -> Table:
         drafts.set_value(draft, ("steps", 0), body.key, body.value)
     (step,) = draft["steps"]
     labels = list(dict.fromkeys(entry.label for entry in entries_of(settings) if entry.task))
-    return {"step": step, "fields": describe_added(step, settings, labels)}
+    fields = describe_added(step, settings, labels)
+    complete_feedback(fields, [grid.name for grid in rig.grids])
+    return {"step": step, "fields": fields}
 
 
 def routes(rig: Rig) -> list[web.RouteDef]:

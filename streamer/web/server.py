@@ -7,8 +7,9 @@ from streamer.outputs.base import Rig
 from streamer.web import control, protocols, reports, study
 from streamer.web.history import PageHistory
 from streamer.web.hub import Hub
+from streamer.web.latest import Latest
 from streamer.web.settings import WebSettings
-from streamer.web.site import GuardedSite, site_address, static_routes
+from streamer.web.site import GuardedSite, own_page_routes, site_address, static_routes
 
 PAGES = {"operator.html": "/", "participant.html": "/participant"}
 
@@ -31,6 +32,7 @@ class WebOutput:
         self._rig = rig
         self._port = settings.port
         self._history = PageHistory()
+        self._latest = Latest(rig)
         self._hub = Hub(rig, self._history, lambda function: self._site.loop.call(function))
         self._study = study.for_rig(rig)
         self._is_open = False
@@ -40,6 +42,8 @@ class WebOutput:
         routes += [
             *control.routes(self._rig, self._history),
             *protocols.routes(self._rig),
+            web.get("/api/latest/{type}", self._latest.serve),
+            *own_page_routes(self._settings.pages),
             *reports.routes(self._rig),
             *self._study.routes(),
         ]
@@ -49,6 +53,7 @@ class WebOutput:
     def publish(self, message: Message, text: str) -> None:
         self._history.add(message, text)
         self._hub.publish(message, text)
+        self._latest.add(message, text)
 
     def close(self) -> None:
         if self._is_open:

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 
 from aiohttp import web
@@ -20,6 +21,8 @@ MANUAL = Path(__file__).with_name("manual")
 TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 """Stated here, because Python would otherwise ask the registry of Windows, which can be wrong."""
 MANUAL_TYPES = TYPES | {".png": "image/png", ".json": "application/json"}
+OWN_TYPES = TYPES | {".png": "image/png", ".jpg": "image/jpeg"}
+"""Not JSON, since visits may lie in the same folder."""
 NO_MANUAL = (
     "The manual was not built with this installation. Its pages are in the folder docs of the source code. "
     "To have it here, run 'make site' there or install the program again, and then restart it."
@@ -45,6 +48,28 @@ def static_routes(pages: Mapping[str, str]) -> list[web.RouteDef]:
         for name, path in names.items()
         if name in pages or path.suffix != ".html"
     ]
+
+
+def own_page_routes(folder: Path | None) -> list[web.RouteDef]:
+    """The folder is listed for each request, so a new file needs no restart, and a name is only looked up."""
+    if folder and not folder.is_dir():
+        raise InputError(f"outputs.web.pages: there is no folder {folder}")
+
+    def read(name: str) -> web.Response:
+        if folder is None:
+            raise web.HTTPNotFound(
+                text="To have pages of your own here, name their folder in outputs.web.pages."
+            )
+        with suppress(OSError):
+            for path in folder.iterdir():
+                if path.name == name and (kind := OWN_TYPES.get(path.suffix.lower())):
+                    return web.Response(body=path.read_bytes(), content_type=kind)
+        raise web.HTTPNotFound(text=f"There is no such file. Those served end in {', '.join(OWN_TYPES)}.")
+
+    async def serve(request: web.Request) -> web.Response:
+        return await asyncio.to_thread(read, request.match_info["name"] or "index.html")
+
+    return [web.get("/pages/{name:.*}", serve)]
 
 
 def manual_routes() -> list[web.RouteDef]:

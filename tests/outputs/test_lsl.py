@@ -6,7 +6,7 @@ import pytest
 from benchmarks.processes import PATIENCE_S, until
 from devices.lsl.selector import Selector
 from devices.lsl.streams import Inlet, choose, search
-from streamer.messages import Estimate, Event, MotorUnit, Units
+from streamer.messages import Estimate, Event, Map, MotorUnit, Units
 from streamer.outputs.lsl import LslOutput
 from tests.support.lsl import require_lsl, unique_name
 
@@ -51,6 +51,22 @@ def test_estimates_and_events_can_be_recorded():
     assert began_s + 0.5 <= received[numbers][1] <= ended_s + 0.501
     assert received[numbers][1] - received[events][1] == pytest.approx(0.25)
     assert output.status().ok
+
+
+def test_a_map_is_a_stream_of_numbers():
+    rig = unique_name()
+    require_lsl()
+    output = LslOutput(rig)
+    output.start()
+    message = Map(t_s=1, grid="g", rms_uv=[[1, 2, 3], [4, None, 6]], centroid_row=2.25, centroid_column=1.5)
+    output.publish(message, "")
+    streams = until(lambda: [stream for stream in search(1) if stream.name == f"{rig}-g-map"])
+    inlet = Inlet(choose(Selector(name=f"{rig}-g-map"), streams, signal=False))
+    samples = until(lambda: output.publish(message, "") or list(inlet.pull(0.05)[0]))
+    values = dict(zip((each["label"] for each in inlet.channel_fields(PATIENCE_S)), samples[0], strict=True))
+    output.close()
+    assert (values["centroid_row"], values["c1r3"], values["c2r1"]) == (2.25, 3, 4)
+    assert math.isnan(values["c2r2"])
 
 
 def test_motor_units_have_a_stream_of_their_own():

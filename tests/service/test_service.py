@@ -40,7 +40,8 @@ def only_recording(folder):
 
 
 def numbers(messages):
-    return [message.model_dump(exclude={"seq", "sent_unix_s"}) for message in of_type(GridMessage, messages)]
+    of_grids = (each for each in of_type(GridMessage, messages) if each.type != "map")  # a file has none
+    return [message.model_dump(exclude={"seq", "sent_unix_s"}) for message in of_grids]
 
 
 def replayed(path):

@@ -169,6 +169,7 @@ def test_a_freeze_during_feedback_is_announced_and_the_same_units_come_back(tmp_
         children()[0].suspend()
         source.play(service, 3)
         assert newest(service, Trial).feedback_value is None
+        assert newest(service, Trial).feedback_reason == "units_late"
         until(lambda: said(service, "feedback from a unit is blank"))
         assert process.LATE in service.status().problems
         with monkeypatch.context() as patch:

@@ -84,9 +84,9 @@ class SteppedRig:
 
 
 @contextmanager
-def stepped(folder, source=None, force=None, **protocol):
+def stepped(folder, source=None, force=None, grids=(), **protocol):
     source = source or LoadCell()
-    tables = {"outputs": WEB, "trial": QUICK | protocol, "force": force or {}}
+    tables = {"outputs": WEB, "trial": QUICK | protocol, "force": force or {}, "grids": grids}
     with (
         patch.multiple("devices.acquire", STALL_S=3600, GIVE_UP_S=3600),
         serving(source, folder, **tables) as service,

@@ -101,7 +101,7 @@ def test_holds_with_other_feedback_than_force(visit, tmp_path):
         rig.perform("mvc", record=False)
         operator, participant = pages(visit, rig)
         for feedback, words in [("amplitude", "EMG amplitude"), ("cv", "conduction velocity")]:
-            operator.get_by_label("Feedback").select_option(feedback)
+            operator.locator("[name=feedback]").select_option(feedback)
             expect(participant.locator("#note")).to_contain_text(words)
             start(operator, rig, "Start hold")
             rig.advance_to(phase="hold", on_target=True)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from streamer.trials.feedback_kinds import SHARES, band_of, kind_of, subject_of, with_unit
 from streamer.trials.protocol import LEVEL_S, RAMP_S
 from streamer.trials.record import StoredStep
 from streamer.trials.strength import counted
@@ -15,6 +16,7 @@ def protocol_sentences(steps: Sequence[StoredStep]) -> Iterator[str]:
 
 def _sentences(step: StoredStep) -> Iterator[str]:
     start, protocol = step.start, step.start.protocol
+    is_effort = kind_of(protocol).is_effort
     if start.step == "mvc" and step.end.mvc:
         efforts = len(counted(step) if step.efforts else step.end.peaks)
         when = " after the task" if start.after_fatigue else ""
@@ -25,12 +27,13 @@ def _sentences(step: StoredStep) -> Iterator[str]:
     elif start.task == "hold":
         ramp = (
             f", reached by a ramp of {protocol.ramp_s:g} s"
-            if protocol.ramp_s and protocol.feedback in ("force", "amplitude")
+            if protocol.ramp_s and protocol.feedback in SHARES
             else ""
         )
+        leaving, staying = ("falling below", "there") if is_effort else ("leaving", "outside it, or at rest,")
         yield (
-            f"The participant held {_target(step)}{ramp}. Task failure was the moment of falling below that "
-            f"band and staying there for {protocol.failure_s:g} s."
+            f"The participant held {_target(step)}{ramp}. Task failure was the moment of {leaving} that "
+            f"band and staying {staying} for {protocol.failure_s:g} s."
         )
     elif start.task == "all_out":
         length = "" if step.end.held_s is None else f" for {step.end.held_s:.0f} s"
@@ -45,6 +48,8 @@ def _sentences(step: StoredStep) -> Iterator[str]:
         yield f"The participant held {held}, for {protocol.hold_s or LEVEL_S:g} s each and without a pause."
     if start.task and protocol.show_gauge:
         yield "The participant could see how far conduction velocity had fallen."
+    if start.task and protocol.show_map:
+        yield "The participant could see a live map of EMG amplitude."
 
 
 def _intermittent_sentences(step: StoredStep) -> Iterator[str]:
@@ -58,21 +63,21 @@ def _intermittent_sentences(step: StoredStep) -> Iterator[str]:
     )
     yield f"The participant {what} {timing}, {end}."
     if protocol.repeats is None:
-        missed = "that lay below the band for more than half of the time"
+        side = "below" if kind_of(protocol).is_effort else "outside"
+        missed = f"that lay {side} the band for more than half of the time"
         if protocol.maximal:
             missed = f"with a peak below {protocol.target_pct:g} % of the maximal voluntary contraction"
         yield f"Task failure was the first of {protocol.failure_efforts} efforts in a row {missed}."
 
 
 def _target(step: StoredStep, levels: str = "") -> str:
-    protocol, force = step.start.protocol, step.start.force
-    if protocol.feedback == "cv":
-        return f"conduction velocity at {protocol.target_cv_m_s:g} ± {protocol.tolerance_cv_m_s:g} m/s"
-    if protocol.feedback == "unit_rate":
-        band = f"{protocol.target_rate_hz:g} ± {protocol.tolerance_rate_hz:g} Hz"
-        return f"the discharge rate of motor unit {protocol.motor_unit} at {band}"
+    protocol, force = step.start.feedback_keys, step.start.force
+    if protocol.feedback not in SHARES:
+        band = with_unit("{:g} ± {:g}".format(*band_of(protocol)), kind_of(protocol).unit)
+        rate = f"the discharge rate of motor unit {protocol.motor_unit}"
+        return f"{rate if protocol.feedback == 'unit_rate' else subject_of(protocol)} at {band}"
     band = f"{levels or format(protocol.target_pct, 'g')} ± {protocol.tolerance_pct:g} % of"
     if protocol.feedback == "amplitude":
-        return f"EMG amplitude at {band} its value in the maximal voluntary contraction"
+        return f"{subject_of(protocol)} at {band} its value in the maximal voluntary contraction"
     measure = "force" if force.channel else "EMG amplitude, which stood in for force,"
     return f"{measure} at {band} the maximal voluntary contraction ({force.mvc or 0:.4g} {force.unit})"

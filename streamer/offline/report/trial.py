@@ -12,6 +12,7 @@ from streamer.offline.results import FileResults
 from streamer.offline.results.grid import cued_spans
 from streamer.spans import Interval
 from streamer.trials.context import BREAK_S
+from streamer.trials.feedback_kinds import SHARES, band_of, kind_of, subject_of
 from streamer.trials.force import SHARE
 from streamer.trials.record import StoredEffort, StoredStep
 from streamer.trials.strength import after_fatigue, counted
@@ -115,13 +116,18 @@ def _task_tiles(step: StoredStep, mvc: float | None) -> Iterator[Markup]:
 
 
 def _target_tile(step: StoredStep) -> Markup:
-    protocol = step.start.protocol
+    protocol = step.start.feedback_keys
     if protocol.feedback == "cv":
         band = f"± {protocol.tolerance_cv_m_s:g} m/s"
         return tile("Target velocity", f"{protocol.target_cv_m_s:g}", "m/s", band, "target")
     if protocol.feedback == "unit_rate":
         title, band = f"Target rate of unit {protocol.motor_unit}", f"± {protocol.tolerance_rate_hz:g} Hz"
         return tile(title, f"{protocol.target_rate_hz:g}", "Hz", band, "target")
+    if protocol.feedback not in SHARES:
+        kind, (target, tolerance) = kind_of(protocol), band_of(protocol)
+        return tile(
+            "Target", f"{target:g}", kind.unit, f"± {tolerance:g}, for {subject_of(protocol)}", "target"
+        )
     title = "Target EMG amplitude" if protocol.feedback == "amplitude" else "Target"
     return tile(title, f"{protocol.target_pct:g}", SHARE, f"± {protocol.tolerance_pct:g} % MVC", "target")
 

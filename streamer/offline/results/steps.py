@@ -17,9 +17,9 @@ from streamer.recording.choices import SUFFIX
 from streamer.recording.visit_files import read_visit, recordings_of, visit_paths
 from streamer.spans.courses import Ticker
 from streamer.trials import ForceSettings
+from streamer.trials.feedback_kinds import SHARES, band_of, kind_of
 from streamer.trials.force import ForceMeter
 from streamer.trials.judge import judge_again
-from streamer.trials.protocol import SHARES
 from streamer.trials.record import Discard, StoredStep, stored_steps
 from streamer.trials.strength import after_fatigue, mvc_efforts, reference_mvc
 from streamer.trials.visit import Rating, Visit
@@ -186,6 +186,7 @@ class RecordedTrial:
             "efforts_done": end.efforts_done,
             "mvc_after": after.mvc if after else None,
             "mvc_after_pct": after.pct_of_first if after else None,
+            **_feedback_cells(step),
             "after": start.after,
             "at_s": start.at_s,
             "since_s": step.since_s(made.start_s) if made else None,
@@ -248,6 +249,25 @@ def unread_reviews(unread: Mapping[Path, str], visit: Visit | None) -> Iterator[
                 f"The review {path.name} cannot be used: {why}. If an effort or a step was discarded in it, "
                 "that counts again, and the MVC may be wrong."
             )
+
+
+def _feedback_cells(step: StoredStep) -> Cells:
+    """A maximal effort has no target, and each level of a staircase has its own."""
+    start, protocol = step.start, step.start.feedback_keys
+    if not start.task or start.is_maximal:
+        return {}
+    kind, (target, tolerance) = kind_of(protocol), band_of(protocol)
+    return {
+        "feedback": protocol.feedback,
+        **{
+            key: getattr(protocol, key) or None
+            for key in ("feedback_grid", "reference_grid")
+            if key in kind.keys
+        },
+        "feedback_target": None if start.task == "staircase" else target,
+        "feedback_tolerance": tolerance,
+        "feedback_unit": kind.unit or None,
+    }
 
 
 def _find_visit(recording: Recording, steps: Sequence[StoredStep]) -> tuple[Visit | None, Path | None, str]:

@@ -14,7 +14,7 @@ from streamer.offline.results.steps import unread_reviews
 from streamer.recording.choices import discards_in
 from streamer.recording.visit_files import read_visit, recordings_of
 from streamer.spans import Summary
-from streamer.trials.protocol import TARGET_KEYS
+from streamer.trials.feedback_kinds import kind_of
 from streamer.trials.strength import after_fatigue, counted, mvc_efforts, reference_mvc
 from streamer.trials.visit import VisitStep
 
@@ -165,5 +165,5 @@ def _asked_for(step: VisitStep) -> object:
     start, protocol = step.start, step.start.protocol
     if start.is_maximal or start.task not in ("hold", "intermittent"):
         return "maximal" if start.is_maximal else start.step_id
-    keys = (key for key in TARGET_KEYS.get(protocol.feedback, ()) if "tolerance" not in key)
+    keys = (key for key in kind_of(protocol).keys if "tolerance" not in key)
     return protocol.feedback, [getattr(protocol, key, None) for key in keys]

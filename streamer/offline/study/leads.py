@@ -7,7 +7,7 @@ from streamer.offline.report.figures import fatigue_plot
 from streamer.offline.results import FileResults, GridResults
 from streamer.offline.study.rows import Row
 from streamer.spans import Summary
-from streamer.trials.protocol import SHARES, TARGET_KEYS
+from streamer.trials.feedback_kinds import SHARES, kind_of
 from streamer.trials.record import StoredStep
 from streamer.trials.strength import counted
 
@@ -100,10 +100,8 @@ def _feedback(step: StoredStep) -> str:
     protocol = step.start.protocol
     if not step.start.task or protocol.feedback == "force":
         return ""
-    keys = () if protocol.feedback in SHARES else TARGET_KEYS.get(protocol.feedback, ())
-    settings = (
-        getattr(protocol, key, None) for key in keys if "tolerance" not in key and key != "motor_unit"
-    )
+    keys = (key for key in kind_of(protocol).keys if key not in ("motor_unit", "target_pct"))
+    settings = (getattr(protocol, key, None) for key in keys if "tolerance" not in key)
     return " ".join([f"with feedback of {protocol.feedback}", *(str(each) for each in settings if each)])
 
 

@@ -61,6 +61,14 @@ _RELEASED = (
     *stimuli.EFFORT_COLUMNS,
     *bursts.MOVEMENT_COLUMNS,
     "compared",
+    *(
+        "feedback",
+        "feedback_grid",
+        "reference_grid",
+        "feedback_target",
+        "feedback_tolerance",
+        "feedback_unit",
+    ),
 )
 """Scripts may count the columns: add only at the end."""
 _OF_MEASURES = (
@@ -82,6 +90,7 @@ TEXT_COLUMNS: frozenset[str] = frozenset(
         *("mvc_unit", "ended_by", "span_rule", "no_slope", "force_unit", "bad_channels", "advice"),
         *("warnings", "review", "notes", "step_id", "label", "after", "condition", "group"),
         *stimuli.TEXT_COLUMNS,
+        *("feedback", "feedback_grid", "reference_grid", "feedback_unit"),
     )
 )
 

@@ -26,6 +26,8 @@ export const countdown = (seconds) => (seconds > 59 ? clock(Math.ceil(seconds)) 
 
 export const unit = (text) => (text === "uV" ? "µV" : text);
 
+export const withUnit = (number, name) => (["row", "column"].includes(name) ? `${name} ${number}` : `${number}${name === "°" ? "" : " "}${name}`.trim());
+
 export const words = (code) => code.replaceAll("_", " ");
 
 export const fileName = (path) => path.split(/[\\/]/).pop();

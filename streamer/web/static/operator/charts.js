@@ -11,7 +11,7 @@ const FIRST_SPAN_S = 30;
 let chosenSpan = SPANS["1 min"];
 let range = [0, FIRST_SPAN_S];
 let fits = [];
-let isFirstGrid = true;
+let isFedBack = true;
 
 for (const [label, seconds] of Object.entries(SPANS)) {
   const button = $("spans").appendChild(html("button", { "aria-pressed": seconds === chosenSpan }, label));
@@ -58,7 +58,7 @@ function drawFits(plot) {
 // While the participant steers the velocity, its band.
 function drawTarget(plot) {
   const { feedback, feedback_target, feedback_tolerance } = state.trial ?? {};
-  if (feedback !== "cv" || feedback_target === null || !isFirstGrid) return;
+  if (feedback !== "cv" || feedback_target === null || !isFedBack) return;
   const start = past.stepStart;
   for (const level of [feedback_target - feedback_tolerance, feedback_target + feedback_tolerance]) {
     stroke(plot, [[start, level], [past.now, level]], "green", 1.5, [6, 4]);
@@ -178,7 +178,7 @@ export function drawCharts(grid) {
   );
   const present = live("estimate", grid?.name)?.fatigue;
   fits = [...endedFits(ended), present].filter((fit) => fit?.initial_cv_m_s);
-  isFirstGrid = grid?.name === state.setup?.grids[0]?.name;
+  isFedBack = grid?.name === state.setup?.visit?.shown.grid;
 
   const [t, velocities, errors, frequencies] = gridSeries(grid?.name).since(start);
   const nothing = t.map(() => null);

@@ -45,6 +45,25 @@ function drawChoice(parent, options, disabled, choose) {
   parent.hidden = !options.length;
 }
 
+function drawOptions(name, options) {
+  const select = fields.find((field) => field.name === name);
+  if (!changed(select.parentElement, options)) return;
+  select.replaceChildren(...options.map(([value, title]) => html("option", { value }, title)));
+  show(select);
+}
+
+// A grid that the protocol names stays on offer, so that a wrong name is seen.
+function drawFeedback(form, protocol) {
+  const names = state.setup.grids.map(({ name }) => name);
+  drawOptions("feedback", Object.entries(form.feedbacks));
+  for (const [key, none] of [["feedback_grid", "The first"], ["reference_grid", "The next"]]) {
+    drawOptions(key, [...new Set(["", ...names, protocol[key]])].map((name) => [name, name || none]));
+  }
+  setText($("value-title"), `Aim ${form.unit}`.trim());
+  const hasChoice = names.length > 1 || protocol.feedback_grid;
+  $("task").querySelector("[name=feedback_grid]").parentElement.hidden = !(hasChoice && (form.keys.includes("feedback_grid") || protocol.show_map));
+}
+
 export function drawProtocol() {
   const [protocol, form] = [state.setup?.protocol, state.setup?.visit?.task_form];
   const disabled = !hasService() || !state.trial || state.trial.step !== null;
@@ -54,6 +73,7 @@ export function drawProtocol() {
   }
   if (!form) return;
   for (const field of $("task").querySelectorAll(".fields [name], select")) field.parentElement.hidden = !form.keys.includes(field.name);
+  drawFeedback(form, protocol);
   setText($("length-title"), form.length_title);
   $("length-title").nextElementSibling.placeholder = form.without_length;
   drawChoice($("tasks"), form.tasks, disabled, ({ task }) => save({ task }, "The task", "protocol/task"));

@@ -1,4 +1,4 @@
-// Why there is no velocity: in a few words, and what to do about it.
+// Why there is no velocity, or no feedback: in a few words, and what to do about it.
 
 import { words } from "../common/format.js";
 
@@ -27,6 +27,17 @@ const REASONS = {
   bad_electrodes: ["Too many bad electrodes"],
   wrong_map: ["The map looks wrong"],
   across_fibres: ["Grid is across the fibres"],
+  no_force: ["No force is arriving"],
+  no_mvc: ["The MVC is not known yet"],
+  unknown_grid: ["The grid for it is missing"],
+  no_iz: ["No innervation zone is under the grid"],
+  no_angle: ["The angle cannot be measured"],
+  no_cv_spread: ["Too few pairs for a spread"],
+  no_unit: ["The motor unit has not been found"],
+  no_rate: ["Too few discharges so far"],
+  unit_silent: ["The motor unit is silent"],
+  unit_lost: ["The motor unit is lost"],
+  units_late: ["The motor units are late"],
   rectified: [
     "The signals are rectified",
     "No sample is negative, so there is no velocity or frequency. Stream the raw signals.",

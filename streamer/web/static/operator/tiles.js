@@ -7,7 +7,6 @@ import { doubtsOf } from "./doubts.js";
 import { meanFrequency } from "./past.js";
 import { explain, isResting } from "./reasons.js";
 
-const FEEDBACK = { amplitude: "EMG", cv: "velocity", unit_rate: "rate" };
 const NO_SLOPE = {
   too_short: "Needs 2 s of effort",
   unsteady: "The effort is not steady",
@@ -52,6 +51,24 @@ function showSlope(estimate) {
   show("slope", fixed(fit.slope_m_s_per_s, 3), note);
 }
 
+function againstTarget({ on_target, feedback_value, feedback_target }, digits) {
+  return `${on_target ? "On" : feedback_value < feedback_target ? "▼ Below" : "▲ Above"} target of ${fixed(feedback_target, digits)}`;
+}
+
+// What the participant steers, unless that is the force.
+function showFeedback(trial) {
+  const [tile, shown] = [$("tile-feedback"), state.setup?.visit?.shown];
+  tile.hidden = !shown || shown.feedback === "force";
+  if (tile.hidden) return;
+  setText(tile.querySelector("h2"), `Feedback: ${shown.subject}`);
+  if (trial?.feedback !== shown.feedback) return show("feedback", NONE, "Not live");
+  setText(tile.querySelector("span"), trial.feedback_unit);
+  const reason = trial.feedback_reason;
+  if (reason) return show("feedback", NONE, explain(reason).summary, !isResting(reason));
+  const note = trial.on_target === null ? "No target now" : againstTarget(trial, shown.digits);
+  show("feedback", fixed(trial.feedback_value, shown.digits), note, trial.on_target === false);
+}
+
 function showForce(trial) {
   const standIn = state.trial?.force_source === "emg";
   const share = state.trial?.force_pct != null;
@@ -60,11 +77,8 @@ function showForce(trial) {
   if (!trial) return show("force", NONE, "Not live");
   // A fourth decimal would push the unit out of the tile.
   const value = share ? fixed(trial.force_pct) : amount(trial.force, Math.max(0.1, Math.abs(trial.force)));
-  if (trial.on_target !== null) {
-    const side = trial.on_target ? "On" : trial.feedback_value < trial.feedback_target ? "▼ Below" : "▲ Above";
-    const target = trial.target_pct !== null ? `target of ${fixed(trial.target_pct)}` : `${FEEDBACK[trial.feedback]} target`;
-    return show("force", value, `${side} ${target}`, !trial.on_target);
-  }
+  if (trial.force === null && trial.feedback === "force") return show("force", NONE, explain(trial.feedback_reason ?? "gap").summary, true);
+  if (trial.on_target !== null && trial.target_pct !== null) return show("force", value, againstTarget(trial, 0), !trial.on_target);
   show(
     "force",
     value,
@@ -83,4 +97,5 @@ export function drawTiles(grid) {
     estimate ? `RMS ${fixed(estimate.rms_uv)} µV` : "Not live",
   );
   showForce(liveTrial());
+  showFeedback(liveTrial());
 }

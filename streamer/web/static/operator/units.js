@@ -32,7 +32,8 @@ export function keepUnits(frame) {
 }
 
 export function drawUnits(grid) {
-  for (const id of ["views", "units-length", "feedback-unit-rate"]) $(id).hidden = !grids.size;
+  for (const id of ["views", "units-length"]) $(id).hidden = !grids.size;
+  $("task").querySelector("[value=unit_rate]")?.toggleAttribute("hidden", !grids.size);
   show(grids.size > 0 && document.body.classList.contains("units"));
   const { courses = [], text = "The motor units of this grid are not followed." } = grids.get(grid?.name) ?? {};
   const behind_s = past.now - (live("units", grid?.name)?.t_s ?? NaN);

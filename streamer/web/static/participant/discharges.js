@@ -39,7 +39,7 @@ function play(times, t_s) {
 
 export function hear(frame, protocol) {
   if (frame.type === "history") [discharges, grid] = [[], Object.keys(frame.units)[0] ?? null];
-  if (frame.type !== "units" || frame.grid !== (grid ??= frame.grid)) return;
+  if (frame.type !== "units" || frame.grid !== (protocol?.grid || (grid ??= frame.grid))) return;
   const unit = protocol?.feedback === "unit_rate" && frame.units.find(({ id }) => id === protocol.motor_unit);
   // A lost unit's discharges may be another's, which would teach the wrong thing.
   const times = unit && unit.state !== "lost" ? unit.discharges_s : [];

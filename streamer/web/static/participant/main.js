@@ -1,12 +1,14 @@
 // The participant's page: one instruction, the feedback against its target, and one gauge.
 
 import { $, setText } from "../common/dom.js";
-import { NONE, countdown, fixed } from "../common/format.js";
+import { NONE, countdown, fixed, withUnit } from "../common/format.js";
 import { connect } from "../common/link.js";
 import { liveTrial, outage, state, warnUnlessRedrawn } from "../common/state.js";
+import { explain } from "../operator/reasons.js";
 import { hear, toggleClicks } from "./discharges.js";
+import { drawMap } from "./map.js";
 import { sound, toggleTone } from "./tone.js";
-import { drawTrack, follow } from "./track.js";
+import { SHARES, drawTrack, follow } from "./track.js";
 
 const CHECK_MS = 125;
 
@@ -18,18 +20,25 @@ function shortfall(trial) {
   return trial.on_target ? 0 : (trial.feedback_target - trial.feedback_value) / trial.feedback_tolerance;
 }
 
-function verdict(trial) {
+function verdict(trial, { is_effort = true }) {
   const need = shortfall(trial);
-  if (need !== null) return need > 0 ? "▲ More" : need < 0 ? "▼ Less" : "✓ On target";
+  const [up, down] = is_effort ? ["▲ More", "▼ Less"] : ["▲ Higher", "▼ Lower"];
+  if (need !== null) return need > 0 ? up : need < 0 ? down : "✓ On target";
   // Like the time of a hold, the count of efforts to failure is withheld.
   return trial.effort && trial.efforts ? `Effort ${trial.effort} of ${trial.efforts}` : "";
 }
 
-function note({ feedback, force_source }) {
-  if (feedback === "cv") return "The line is conduction velocity";
+function note({ feedback, force_source }, { subject }) {
   if (feedback === "unit_rate") return "The line is one unit’s rate";
-  if (force_source === "emg") return "No force sensor: the line is EMG amplitude";
-  return feedback === "amplitude" ? "The line is EMG amplitude" : "";
+  if (feedback !== "force") return subject ? `The line is ${subject}` : "";
+  return force_source === "emg" ? "No force sensor: the line is EMG amplitude" : "";
+}
+
+// A share of the maximum gets no number, which would only draw the eye from the line.
+function drawReading({ feedback, feedback_value, feedback_reason, feedback_unit }, { digits }) {
+  const isRefused = feedback_reason && feedback_reason !== "no_mvc";
+  setText($("value"), isRefused ? NONE : SHARES.includes(feedback) ? "" : withUnit(fixed(feedback_value, digits), feedback_unit));
+  setText($("reason"), isRefused ? explain(feedback_reason).summary : "");
 }
 
 function drawGauge({ cv_drop_pct }, protocol) {
@@ -56,12 +65,14 @@ function draw() {
     $("time"),
     trial.remaining_s === null || trial.phase === "relax" ? "" : countdown(trial.remaining_s),
   );
-  setText($("verdict"), verdict(trial));
+  setText($("verdict"), verdict(trial, shown));
   $("verdict").classList.toggle("on", !shortfall(trial));
-  setText($("note"), note(trial));
+  setText($("note"), note(trial, shown));
+  drawReading(trial, shown);
   const asked = ratings.filter(({ open }) => open).map(({ name, low, high }) => `Rate your ${name}, from ${low} to ${high}`);
   setText($("rating"), asked.join(" · "));
   drawGauge(trial, shown);
+  drawMap(trial, shown);
   drawTrack(trial);
 }
 
@@ -72,8 +83,8 @@ function refresh() {
 }
 
 function wish() {
-  const { feedback } = state.setup?.visit?.shown ?? state.setup?.protocol ?? {};
-  return { types: ["screen", "status", "trial", ...(feedback === "unit_rate" ? ["units"] : [])] };
+  const { feedback, show_map } = state.setup?.visit?.shown ?? state.setup?.protocol ?? {};
+  return { types: ["screen", "status", "trial", ...(feedback === "unit_rate" ? ["units"] : []), ...(show_map ? ["map"] : [])] };
 }
 
 function take(frame) {

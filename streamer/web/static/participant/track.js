@@ -1,12 +1,16 @@
 // The feedback as a dot with a tail, in the corridor of the target, which comes in from the right.
 
 import { $, colour } from "../common/dom.js";
+import { withUnit } from "../common/format.js";
 import { discharges } from "./discharges.js";
+
+export const SHARES = ["force", "amplitude"];
 
 const BEHIND_S = 7;
 const AHEAD_S = 4;
 const FLOOR = 0.07;
 const VELOCITY_SPAN_M_S = 1;
+const BANDS_SHOWN = 5;
 
 const canvas = $("track");
 const pen = canvas.getContext("2d");
@@ -60,8 +64,12 @@ function scale(trial, bands) {
     const span = Math.max(VELOCITY_SPAN_M_S, 2 * trial.feedback_tolerance);
     return { value, bottom: aim - span, top: aim + span };
   }
-  if (trial.feedback === "unit_rate") return { value, bottom: 0, top: 1.5 * (aim + trial.feedback_tolerance) };
-  if (trial.feedback_value !== null) {
+  if (trial.feedback === "unit_rate" || trial.feedback_unit === "µV") return { value, bottom: 0, top: 1.5 * (aim + trial.feedback_tolerance) || 1 };
+  if (!SHARES.includes(trial.feedback)) {
+    const span = BANDS_SHOWN * trial.feedback_tolerance || 1;
+    return { value, bottom: aim - span, top: aim + span };
+  }
+  if (trial.feedback_value !== null || (bands.length && trial.mvc)) {
     return { value, bottom: 0, top: bands.length ? 1.35 * (aim + trial.feedback_tolerance) : 120, isShare: true };
   }
   // Until the MVC is known there is no scale, and the sensor's sign may still be the wrong way round.
@@ -102,7 +110,7 @@ export function drawTrack(trial) {
     for (const edge of [upper, lower]) line(edge, BLUE, em / 9);
   }
   if (bands.length) {
-    const text = `${trial.feedback_aim} ${trial.feedback_unit.replace("% MVC", "%")}`;
+    const text = withUnit(trial.feedback_aim, trial.feedback_unit.replace("% MVC", "%"));
     label(text, width - em / 2, y(trial.feedback_aim + trial.feedback_tolerance) - em / 4, BLUE, 1.4 * em);
   }
   if (trial.maximal && isShare && (trial.peaks.length || trial.step !== "mvc" || trial.after_fatigue)) {
@@ -116,13 +124,14 @@ export function drawTrack(trial) {
     );
     label("Your best", width - em / 2, y(100) - em / 4, SOFT, 1.2 * em);
   }
+  // What was refused leaves a hole in the line.
+  const pieces = [[]];
+  for (const each of tail) {
+    if (value(each) !== null) pieces.at(-1).push([x(each.t_s - trial.t_s), y(value(each))]);
+    else if (pieces.at(-1).length) pieces.push([]);
+  }
+  for (const piece of pieces) line(piece, INK, em / 4.5);
   if (value(trial) === null) return;
-  const known = tail.filter((each) => value(each) !== null);
-  line(
-    known.map((each) => [x(each.t_s - trial.t_s), y(value(each))]),
-    INK,
-    em / 4.5,
-  );
   pen.beginPath();
   pen.arc(x(0), y(value(trial)), 0.62 * em, 0, 2 * Math.PI);
   Object.assign(pen, { fillStyle: trial.on_target === false ? ORANGE : INK }).fill();
