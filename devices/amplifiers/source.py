@@ -12,7 +12,7 @@ from pydantic import AfterValidator, Field
 from devices.amplifiers.decoder import Decoder, FramingError
 from devices.amplifiers.layout import FrameLayout
 from devices.amplifiers.link import REPLY_S, Link, answer, dial
-from devices.amplifiers.turns import CounterTurns, size_of
+from devices.amplifiers.turns import CounterTurns
 from devices.errors import InputError, SourceLost
 from devices.settings import SourceSettings
 from devices.stream import Block, Item, Notice, StreamInfo
@@ -99,14 +99,15 @@ class Amplifier:
             ready += self._turns.flush()
             if not ready:
                 raise
-        items, size = [], 0
+        items, size, end = [], 0, None
         while ready and size < _MOST_BYTES_A_READ:
-            items.append(ready.popleft())
-            size += size_of(items[-1:])
-        if not (ends := [item.end for item in items if isinstance(item, Block)]):
+            items.append(item := ready.popleft())
+            if isinstance(item, Block):
+                size, end = size + item.samples.nbytes, item.end
+        if end is None:
             return items
         warnings, self._warnings = self._warnings, []
-        return [*warnings, *items, *self._rate.observe(ends[-1], self._clock_s())]
+        return [*warnings, *items, *self._rate.observe(end, self._clock_s())]
 
     def wait_for(self, n_samples: int) -> None:
         """See `Source.read`."""

@@ -58,7 +58,8 @@ class CounterTurns:
         blocks = [item for item in items if isinstance(item, Block)]
         if not blocks:
             return self._release_if_overdue(clock_s)
-        passed_s, self._counted = (blocks[-1].end - self._counted) / self._rate_hz, blocks[-1].end
+        end = blocks[-1].end
+        passed_s, self._counted = (end - self._counted) / self._rate_hz, end
         before_s, self._late_s = self._late_s, clock_s - self._counted / self._rate_hz
         jumped = len(items) > len(blocks) and any(isinstance(item, Gap) for item in items)
         is_late = self._late_s - self._on_time_s > self._turn_s / 2
@@ -72,7 +73,7 @@ class CounterTurns:
         was_holding = begins or self.is_holding
         self._saw_jump |= jumped
         self._held.append(_Arrival(items, self._late_s))
-        self._held_bytes += size_of(blocks)
+        self._held_bytes += _size_of(blocks)
         if not is_late:
             self._in_doubt = False
             return self._moved(self._take_held())
@@ -91,7 +92,7 @@ class CounterTurns:
         items: list[Item] = []
         while not self._saw_jump and self._held[0].late_s > self._late_s + _WINDOW_S:
             items += self._held.pop(0).items
-        self._held_bytes -= size_of(items)
+        self._held_bytes -= _size_of(items)
         return self._moved(items)
 
     def _release_if_overdue(self, clock_s: float) -> list[Item]:
@@ -138,7 +139,7 @@ class CounterTurns:
         return [i if isinstance(i, Notice) else replace(i, index=i.index + self._added) for i in items]
 
 
-def size_of(items: Sequence[Item]) -> int:
+def _size_of(items: Sequence[Item]) -> int:
     """The bytes of their samples."""
     return sum(item.samples.nbytes for item in items if isinstance(item, Block))
 

@@ -68,6 +68,7 @@ class Bridge:
         """The bridge of one `grid` leaves gaps, and what the `others` have lost too, to one before it."""
         self._others = list(others)
         self._columns, self._force, self._grid = np.array(columns, np.intp), force, grid
+        self._probes = columns[0], columns[-1]
         self._window = round(window_s * rate_hz)
         self.longest = int(MOST_BRIDGED * self._window)
         self._long_blank = round(LONG_BLANK_S * rate_hz)
@@ -77,7 +78,23 @@ class Bridge:
         self._bridged: deque[range] = deque()
         self._run: _Run | None = None
 
-    def feed(self, item: Item | Blank) -> Iterator[Item | Blank]:
+    def feed(self, items: Sequence[Item | Blank]) -> Sequence[Item | Blank]:
+        if len(items) == 1 and isinstance(block := items[0], Block) and self._is_whole(block):
+            self._signal(block)
+            return items
+        return [passed for item in items for passed in self._feed_item(item)]
+
+    def _is_whole(self, block: Block) -> bool:
+        """The usual case, told cheaply: no loss is going on, and some column has no zero or NaN."""
+        if self._run or not len(block.samples):
+            return False
+        for column in self._probes:
+            values = block.samples[:, column].tolist()
+            if all(values) and not math.isnan(sum(values)):
+                return True
+        return False
+
+    def _feed_item(self, item: Item | Blank) -> Iterator[Item | Blank]:
         if isinstance(item, Block):
             if item.index != self._next:
                 yield from self.flush()
@@ -105,9 +122,6 @@ class Bridge:
         samples, self._next = block.samples, block.index
         if not len(samples):
             return
-        if not self._run and np.abs(samples[:, self._columns[0]]).min() > 0:  # the usual case, told cheaply
-            yield self._signal(block)
-            return
         blank = np.asarray(~(np.abs(samples[:, self._columns]) > 0).any(axis=1))
         reported = np.isnan(samples[:, self._others]).all(axis=1) & blank & bool(self._others)
         cuts = np.flatnonzero(np.diff(blank) | np.diff(reported)) + 1
@@ -119,8 +133,9 @@ class Bridge:
                 yield self._signal(Block(samples[start:end], self._next, block.unix_s))
 
     def _signal(self, block: Block) -> Block:
-        self._next = block.end
-        self._recent.append(newest := block.samples[-RECENT_ROWS:])
+        samples = block.samples
+        self._next = block.index + len(samples)
+        self._recent.append(newest := samples if len(samples) <= RECENT_ROWS else samples[-RECENT_ROWS:])
         self._n_recent += len(newest)
         while self._n_recent - len(self._recent[0]) >= RECENT_ROWS:
             self._n_recent -= len(self._recent.popleft())
@@ -224,21 +239,21 @@ class Bridges:
         self.longest = self._bridges[0].longest if self._bridges else 0
         """The most samples that may be filled in."""
 
-    def feed(self, item: Item) -> list[Item | Blank]:
+    def feed(self, item: Item) -> Sequence[Item | Blank]:
         if isinstance(item, Control) and item.action == "restart":
             held = self.flush()
             self._start()
             return [*held, item]
-        items: list[Item | Blank] = [item]
+        items: Sequence[Item | Blank] = (item,)
         for bridge in self._bridges:
-            items = [passed for each in items for passed in bridge.feed(each)]
+            items = bridge.feed(items)
         return items
 
     def flush(self) -> list[Item | Blank]:
         """What is held back when the stream ends."""
         items: list[Item | Blank] = []
         for bridge in self._bridges:
-            items = [*(passed for each in items for passed in bridge.feed(each)), *bridge.flush()]
+            items = [*bridge.feed(items), *bridge.flush()]
         return items
 
     def _start(self) -> None:

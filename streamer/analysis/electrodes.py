@@ -85,16 +85,14 @@ class Electrodes:
         """Steps since the filters settled after the start or the last break."""
         self.not_ready = "warming_up"
         """The reason to give until the window is full."""
+        self.hop_ends = True
+        """With the last step."""
         self._steps = self._times_hum_found = 0
         self._flagged: Mask | None = None
         self._good: Mask = grid.channels.ravel() > 0
         self._last_broken = np.full(grid.channels.size, -np.inf)
         self._often_broken: Mask = np.zeros(grid.channels.size, bool)
         self._any_often_broken, self._any_good = False, True
-
-    @property
-    def hop_ends(self) -> bool:
-        return self._steps % self._timing.hop_steps == 0
 
     @property
     def refusal(self) -> str | None:
@@ -113,6 +111,7 @@ class Electrodes:
     def check(self, step: Step) -> CheckedStep:
         """Store one step, take its spectra, and say which electrodes can be used in it."""
         self._steps += 1
+        self.hop_ends = self._steps % self._timing.hop_steps == 0
         self.settled_steps += 1
         scale = self._gains.scale if self._gains else None
         signals = self.history.add(step.filtered if scale is None else step.filtered * scale)
@@ -122,7 +121,8 @@ class Electrodes:
         hum_found = self._filter.times_hum_found > self._times_hum_found
         if hum_found:
             self._forget_hum()
-        changed = self._count_broken(step.broken) or self.quality.bad is not self._flagged
+        has_broken = step.broken is not None or self._any_often_broken
+        changed = (has_broken and self._count_broken(step.broken)) or self.quality.bad is not self._flagged
         newly_good = self._leave_out_bad() if changed else None
         if changed:
             self._filter.leave_out(step.first, ~self._good)
@@ -190,8 +190,6 @@ class Electrodes:
 
     def _count_broken(self, broken: Mask | None) -> bool:
         """Note the electrodes that keep giving samples that are not finite. Returns whether they changed."""
-        if broken is None and not self._any_often_broken:
-            return False
         lately = self._steps - self._last_broken <= self._block_steps
         often = self._often_broken & lately
         if broken is not None and 2 * np.count_nonzero(broken) < np.count_nonzero(self._grid.channels):

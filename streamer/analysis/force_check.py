@@ -36,7 +36,7 @@ class ForceCheck:
         self.limit: ForceLimit | None = None
         self._first: float | None = None
         self._lowest, self._highest, self._resolution = math.inf, -math.inf, math.inf
-        self._flats = [(math.nan, 0.0)] * len(FLAT)
+        self._flats: dict[int, tuple[float, float]] = {}
         """For each rule, the reading at which the force has stayed, and since when."""
         self._at_limit_s: float | None = None
         self._is_named = False
@@ -65,14 +65,17 @@ class ForceCheck:
         while self._waiting and self._waiting[0][0] <= t_s:
             tick_s, reading, step = self._waiting.popleft()
             if reading is not None:
-                self._resolution = min(self._resolution, step)
-                found = self._clipping(tick_s, reading), self._drift(tick_s, reading)
-                events += [event.model_copy(update={"t_s": t_s}) for event in found if event]
+                if step < self._resolution:
+                    self._resolution = step
+                for event in self._clipping(tick_s, reading), self._drift(tick_s, reading):
+                    if event:
+                        events.append(event.model_copy(update={"t_s": t_s}))
         return events
 
     def _clipping(self, t_s: float, reading: float) -> Event | None:
         self._first = reading if self._first is None else self._first
-        self._lowest, self._highest = min(self._lowest, reading), max(self._highest, reading)
+        if not self._lowest <= reading <= self._highest:
+            self._lowest, self._highest = min(self._lowest, reading), max(self._highest, reading)
         pull = self._highest - self._lowest
         if not (self.limit and self.limit.holds(reading)):
             self._at_limit_s, self._is_named = None, False
@@ -101,13 +104,13 @@ class ForceCheck:
         if not (
             is_pulling and abs(reading - near) < FLAT[-1][1] * pull < abs(reading - (self._first or 0)) / 100
         ):
-            self._flats[:] = [(math.nan, 0.0)] * len(FLAT)
+            self._flats.clear()
             return None
         # Rest is flat too, and is usually the end nearer to 0. But a contraction does not outlast it long.
         least_s = 0.0 if abs(near) > abs(far) else FLAT[-1][0] if self._has_grids else math.inf
         least_s = max(least_s, COARSE_FLAT_S) if COARSE * pull < self._resolution < pull / 20 else least_s
         for rule, (seconds, share) in enumerate(FLAT):
-            level, since_s = self._flats[rule]
+            level, since_s = self._flats.get(rule, (math.nan, 0.0))
             if not abs(reading - level) <= share * pull / 2:
                 self._flats[rule] = reading, t_s
             elif t_s - since_s >= max(seconds, least_s):

@@ -45,6 +45,7 @@ from streamer.analysis.velocity.zone import RECENT_BLOCKS, Zone, follow_zone
 from streamer.delay.clap import Clap, shared_clap
 from streamer.delay.products import Array, LaggedProducts
 from streamer.messages import Estimate, Message
+from streamer.messages.base import validated
 
 NEW_PAIRS_DEG = 8.0
 """After a larger change of angle, the pairs lie over other fibres, and what was known of them is void."""
@@ -109,16 +110,19 @@ def run_hops(
             for _, pipeline in pipelines:
                 pipeline.leave_out_stimulus()
         estimates: list[Message] = []
+        parts = []
         for places, pipeline in pipelines:
-            estimates += pipeline.step(step.part(places), force, t_s)
+            parts.append((own := step.part(places), pipeline))
+            estimates += pipeline.step(own, force, t_s)
         yield estimates
-        for places, pipeline in pipelines:
-            own = step.part(places)
+        for own, pipeline in parts:
             if own.broken is not None and own.broken[pipeline.grid.channels.ravel() > 0].all():
                 pipeline.interrupt()  # The source has lost samples, which says nothing of the electrodes.
             else:
                 others += pipeline.slow_work(own, t_s)
-        yield [*others, *force_check.step(t_s, others)]
+        if force_column is not None:
+            others += force_check.step(t_s, others)
+        yield others
 
 
 class GridPipeline:
@@ -166,6 +170,9 @@ class GridPipeline:
             grid, setup, self.electrodes, self._effort, lambda: self._burst_velocity(setup, clap)
         )
         self._events: list[Message] = []
+        self._unchanging: dict[str, object] = {"grid": grid.name, "lag_s": self._reader.lag_s}
+        self._unchanging["iz_rows"] = [None] * grid.n_columns
+        """What every estimate starts from."""
 
     def step(self, step: Step, force: float, t_s: float) -> list[Message]:
         # Quality: which electrodes can be used?
@@ -201,8 +208,8 @@ class GridPipeline:
         self._noise.add(step.raw)
         blocks, step_in_block = divmod(self.electrodes.settled_steps, self._block_steps)
         if blocks > 0:
-            for job in SLOW_JOBS:
-                if job.at_step == step_in_block and job.is_due(self._blocks_with_pairs):
+            for job in _JOBS_AT_STEP.get(step_in_block, ()):
+                if job.is_due(self._blocks_with_pairs):
                     job.run(self, t_s)
         events, self._events = self._events, []
         return [*events, *self.bursts.step(t_s), *reports]
@@ -280,12 +287,12 @@ class GridPipeline:
 
     def _estimate(self, t_s: float) -> Estimate:
         electrodes, effort = self.electrodes, self._effort
-        fields: dict[str, object] = {"t_s": t_s, "grid": self.grid.name, "lag_s": self._reader.lag_s}
-        fields["iz_rows"] = [None] * self.grid.n_columns
+        fields = {"t_s": t_s, **self._unchanging}
         if electrodes.settled_steps < self.timing.window_steps:
             return Estimate.model_validate(fields | {"valid": False, "reason": electrodes.not_ready})
 
-        found = self._refusal() or self._reader.read(
+        refusal = electrodes.refusal
+        found = self._refusal(refusal) or self._reader.read(
             self._window, self._series, self._mm_samples, self._line_signals
         )
         if isinstance(found, str):
@@ -293,22 +300,26 @@ class GridPipeline:
             self._reader.error.skip()
         else:
             fields |= found
-            fields |= {"valid": True, "pairs": self._choice.count, "doubts": self._doubts.at(t_s)}
+            fields["valid"], fields["pairs"], fields["doubts"] = (
+                True,
+                self._choice.count,
+                self._doubts.at(t_s),
+            )
             fields["delay_ms"] = self.grid.ied_mm / found["cv_m_s"]
-        if effort.active and self._choice.count and not electrodes.refusal:
+        if effort.contraction.active and self._choice.count and not refusal:
             fields["iz_rows"], fields["iz_row"] = self._zone
             fields["angle_deg"] = self._angle.measured_deg
         self._activity = electrodes.activity()
-        fields.update(zip(Activity._fields, self._activity, strict=True))
+        fields["rms_uv"], fields["mnf_hz"], fields["mdf_hz"], fields["arv_uv"] = self._activity
         fields["fatigue"], fields["fatigue_reason"], fields["series"] = effort.shown
         if self.bursts.last:
             fields["burst"] = self.bursts.last
-        return Estimate.model_validate(fields)
+        return validated(Estimate, fields)
 
-    def _refusal(self) -> str | None:
+    def _refusal(self, of_electrodes: str | None) -> str | None:
         """Why no delay should be read from the window."""
-        reason = self.electrodes.refusal or (self._angle.refusal if self._choice.count else self._no_pairs())
-        if reason in (None, "no_propagation", "pairs_disagree") and not self._effort.active:
+        reason = of_electrodes or (self._angle.refusal if self._choice.count else self._no_pairs())
+        if reason in (None, "no_propagation", "pairs_disagree") and not self._effort.contraction.active:
             return "rest" if self._effort.contraction.resting else reason or "no_propagation"
         return reason or (None if self._window.full else "warming_up")
 
@@ -451,6 +462,9 @@ SLOW_JOBS = (
     SlowJob(GridPipeline._turn_pairs, at_step=6, every_blocks=8, in_block=2),
 )
 """They are spread over the steps and blocks, so that no hop takes long."""
+_JOBS_AT_STEP = {
+    job.at_step: [each for each in SLOW_JOBS if each.at_step == job.at_step] for job in SLOW_JOBS
+}
 
 
 def _check_length(grid: Grid, spatial_filter: str) -> None:

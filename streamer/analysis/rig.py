@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from devices.stream import Block, Channel, Control, Gap, Item, Marker, StreamInfo
+from devices.stream import Block, Channel, Control, Gap, Item, Marker, Notice, StreamInfo
 from streamer.analysis.bipolar import BipolarPipeline
 from streamer.analysis.bridge import Blank, Bridges
 from streamer.analysis.bursts.cycles import Cycles
@@ -70,22 +70,23 @@ class RigAnalysis:
 
     def feed(self, item: Item) -> list[Message]:
         """The messages that this item completes. They are not yet numbered."""
-        if isinstance(item, Block):
+        if self._force is not None and isinstance(item, Block):
             self.cues.add_force(item)
         return self._feed_bridged(self._bridges.feed(item))
 
     def _feed_bridged(self, items: Sequence[Item | Blank]) -> list[Message]:
         messages: list[Message] = []
         for item in items:
-            made = self._feed_item(item)
-            if made and len(items) > 1 and not isinstance(item, Block):  # or later estimates overtake them
+            if isinstance(item, Block):
+                messages += self._feed_samples(item)
+                continue
+            made = self._feed_other(item)
+            if made and len(items) > 1:  # or later estimates overtake them
                 self.send_early(made)
             messages += made
         return messages
 
-    def _feed_item(self, item: Item | Blank) -> list[Message]:
-        if isinstance(item, Block):
-            return self._feed_samples(item)
+    def _feed_other(self, item: Blank | Gap | Control | Marker | Notice) -> list[Message]:
         if isinstance(item, Blank):
             return self._feed_blank(item)
         if isinstance(item, Gap):
@@ -177,11 +178,11 @@ class RigAnalysis:
         messages = [] if self._next in (None, block.index) else self._resume_at(block.index)
         if not self._begun:
             self._stepped = block.index
-        self._begun = self._begun or len(block.samples) > 0
         self._next = block.end
         if messages:
             self.send_early(messages)
         if len(block.samples):
+            self._begun = True
             self._stimuli.take(block)
         for batch in self._run_steps(block):
             if batch:
@@ -190,17 +191,19 @@ class RigAnalysis:
         return messages
 
     def _run_steps(self, block: Block) -> Iterator[list[Message]]:
-        if self._steps:
-            yield from run_hops(
-                block,
-                self._steps,
-                self._placed,
-                self._stimuli,
-                self._force,
-                self._force_check,
-                self._info.rate_hz,
-            )
-            return
+        if self._steps is None:
+            return self._run_without_grids(block)
+        return run_hops(
+            block,
+            self._steps,
+            self._placed,
+            self._stimuli,
+            self._force,
+            self._force_check,
+            self._info.rate_hz,
+        )
+
+    def _run_without_grids(self, block: Block) -> Iterator[list[Message]]:
         while self._stepped + self.step <= block.end:
             self._stepped += self.step
             found = self._stimuli.step(self._stepped - self.step, self._stepped)

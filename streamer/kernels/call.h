@@ -37,6 +37,9 @@ Indices indices(Call *call, const char *axes, Access access);
 double number(Call *call);
 Size whole_number(Call *call);
 
+/* For an array that may have either precision. It does not take the argument. */
+bool next_is_single(Call *call);
+
 /* Whether all arguments were taken and were right, and `fit` holds too. If not, an exception has been set. */
 bool accepted(Call *call, bool fit);
 

@@ -4,7 +4,8 @@
 
 #define EACH_KERNEL(DO) \
     DO(take_channels) DO(run_sections) DO(take_spectra) DO(measure_activity) DO(transform_frame) \
-    DO(write_contrasts) DO(write_fast_products) DO(write_odd_products) DO(most_bent) \
+    DO(write_contrasts) DO(write_extremes) DO(write_kurtosis) DO(write_fast_products) \
+    DO(write_odd_products) DO(most_bent) \
     DO(combine) DO(lagged_products) DO(screen_step) DO(pool_pairs) DO(read_window) DO(mean_offset) \
     DO(weighted_mean) DO(find_peaks) DO(pool_spectra) \
     DO(take_step) DO(write_sources) DO(source_peaks) DO(subtract) DO(add_halves) DO(fit_with_offsets)
@@ -61,6 +62,18 @@ static void *take_array(Call *call, const char *codes, Size bytes, const char *a
 TAKER(Floats, floats, "f")
 TAKER(Doubles, doubles, "d")
 TAKER(Indices, indices, "qln")
+
+bool next_is_single(Call *call) {
+    Py_buffer view;
+    if (call->failed || call->taken == call->count) return false;
+    if (PyObject_GetBuffer(call->arguments[call->taken], &view, PyBUF_STRIDES)) {
+        call->failed = true;
+        return false;
+    }
+    const bool is_single = view.itemsize == sizeof(float);
+    PyBuffer_Release(&view);
+    return is_single;
+}
 
 double number(Call *call) {
     PyObject *argument = next_argument(call);

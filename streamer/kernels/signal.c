@@ -4,17 +4,21 @@
 
 KERNEL(take_channels) {
     IN_ANY_ORDER
-    Doubles samples = doubles(call, "nw", READ);
+    const bool is_single = next_is_single(call);
+    Floats singles = is_single ? floats(call, "nw", READ) : (Floats){0};
+    Doubles samples = is_single ? (Doubles){0} : doubles(call, "nw", READ);
     Indices columns = indices(call, "c", READ);
     Doubles raw = doubles(call, "nc", WRITE);
     if (!accepted(call, !call->failed && all_within(columns.at, LENGTH('c'), -1, LENGTH('w')))) return NULL;
     const Size n = LENGTH('n'), n_channels = LENGTH('c');
     double sum = 0;
     for (Size i = 0; i < n; i++) {
-        const double *all = ROW(samples, i);
         double *restrict taken = ROW(raw, i);
 #pragma clang loop vectorize(disable)
-        for (Size c = 0; c < n_channels; c++) taken[c] = columns.at[c] < 0 ? 0 : all[columns.at[c]];
+        for (Size c = 0; c < n_channels; c++) {
+            const Size column = columns.at[c];
+            taken[c] = column < 0 ? 0 : is_single ? ROW(singles, i)[column] : ROW(samples, i)[column];
+        }
     }
     for (Size i = 0; i < n; i++)
         for (Size c = 0; c < n_channels; c++) sum += ROW(raw, i)[c] * ROW(raw, i)[c];

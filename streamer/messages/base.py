@@ -1,5 +1,6 @@
 """The fields that every message has, and their numbering."""
 
+from collections.abc import Mapping
 from typing import Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field
@@ -47,6 +48,12 @@ def to_json(message: Message) -> str:
 
 
 M = TypeVar("M", bound=Message)
+
+
+def validated(kind: type[M], fields: Mapping[str, object]) -> M:
+    """What `model_validate` gives, without the cost of its options."""
+    message: M = kind.__pydantic_validator__.validate_python(fields)
+    return message
 
 
 class Sequencer:

@@ -64,7 +64,8 @@ class Courses:
                 self._values.fromlist([math.nan] * len(values))
         self._last_s = t_s
         self._times.append(t_s)
-        self._values.fromlist([math.nan if value is None else value for value in values])
+        for value in values:
+            self._values.append(math.nan if value is None else value)
 
     def get(self, name: str, span: Interval = ALWAYS) -> Course:
         first = bisect_left(self._times, span[0] - ROUNDING_S)
@@ -143,15 +144,20 @@ class Ticker:
 
     def feed(self, block: Block) -> Iterator[tuple[float, float | None]]:
         """Yield the time of each tick that ends in the block, and the mean of the force that came in it."""
-        return self.feed_force(block.index, force_of(block.samples, self._channel))
+        column = block.samples[:, self._channel - 1].tolist() if self._channel else []
+        if not all(column):  # Only a zero can be part of a lost packet.
+            return self.feed_force(block.index, force_of(block.samples, self._channel))
+        return self._cut(block.index, len(block.samples), column)
 
     def feed_force(self, index: int, force: Samples) -> Iterator[tuple[float, float | None]]:
         """As `feed`, for what `force_of` gives."""
+        return self._cut(index, len(force), force.ravel().tolist())
+
+    def _cut(self, index: int, n_samples: int, column: list[float]) -> Iterator[tuple[float, float | None]]:
         if index != self._next:
             self._values.clear()
-        self._next = index + len(force)
-        column, start = force.ravel().tolist(), 0
-        for end in range(self._length - index % self._length, len(force) + 1, self._length):
+        self._next, start = index + n_samples, 0
+        for end in range(self._length - index % self._length, n_samples + 1, self._length):
             values, self._values = self._values + column[start:end], []
             start = end
             if not math.isfinite(total := sum(values)):

@@ -59,9 +59,8 @@ class Readings:
         if self._count == CAPACITY:
             self._readings[: CAPACITY // 2] = (self._readings[::2] + self._readings[1::2]) / 2
             self._count, self._merged = CAPACITY // 2, 2 * self._merged
-        if not self._pending:
-            self._readings[self._count] = 0
-        self._readings[self._count] += np.divide(reading, self._merged)
+        share = [value / self._merged for value in reading]
+        self._readings[self._count] = self._readings[self._count] + share if self._pending else share
         self._pending = (self._pending + 1) % self._merged
         self._count += not self._pending
 
@@ -90,7 +89,7 @@ class Readings:
         if len(rows) < FEWEST_BLOCKS:
             return replace(span, no_slope="too_short")
         half_s = self._merged * BLOCK_S / 2
-        start_s, end_s = (t_s[rows[[0, -1]]] - BLOCK_S / 2 + [-half_s, half_s]).tolist()
+        start_s, end_s = t_s.item(rows[0]) - BLOCK_S / 2 - half_s, t_s.item(rows[-1]) - BLOCK_S / 2 + half_s
         if rows[0] != valid[0]:  # The estimate at a block's very start is the last of the block before.
             start_s += 1e-6
         if span.is_cued:
@@ -114,14 +113,14 @@ class Readings:
 def settled_part(t_s: Array, cv_m_s: Array, moved: Array) -> slice:
     """The longest stretch, from one end, in which moves of the series' level do not tilt the line."""
     first, end = 0, len(t_s)
-    series = np.stack([cv_m_s, cv_m_s * moved])
+    series = np.array([cv_m_s, cv_m_s * moved])
     allowed = FAKED_SLOPE * max(1.0, SHORT_SPAN_S / (t_s[-1] - t_s[0])) ** 1.5
     # The level that stood longest is the one to keep.
     distance = np.abs(moved - median(moved))
     while end - first > 2 and distance[first:end].any():
-        centred = t_s[first:end] - t_s[first:end].mean()
+        centred = t_s[first:end] - t_s[first:end].sum() / (end - first)
         slope, faked = series[:, first:end] @ centred / (centred @ centred)
-        faked -= slope * moved[first:end].mean()
+        faked -= slope * moved[first:end].sum() / (end - first)
         if abs(faked) < max(allowed, FAKED_SHARE * abs(slope)):
             break
         step = 1 + (end - first) // 64

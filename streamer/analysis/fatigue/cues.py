@@ -64,7 +64,7 @@ class EffortCues:
         self._until_failure = self._has_reached = False
 
     def add_force(self, block: Block) -> None:
-        for t_s, reading in self._ticker.feed(block) if self._channel else ():
+        for t_s, reading in self._ticker.feed(block):
             self.force_check.add(t_s, reading, self._ticker.newest)
             for readings in self.forces.values():
                 readings.add(t_s, [reading])

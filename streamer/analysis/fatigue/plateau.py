@@ -86,12 +86,12 @@ def find_plateau(t_s: Array, level_uv: Array, force: Array) -> Blocks | str:
 def usable_force(force: Array) -> Array | None:
     """Positive, and with its holes filled. None if it is mostly missing, or comes from an empty input."""
     known = np.isfinite(force)
-    if known.sum() < max(2, len(force) / 2):
+    if (n_known := np.count_nonzero(known)) < max(2, len(force) / 2):
         return None
-    if not known.all():
+    if n_known < len(force):
         force = np.interp(np.arange(len(force)), np.flatnonzero(known), force[known])
     usual = median(force)
-    if abs(usual) <= 10 * median(np.abs(np.diff(force))):
+    if abs(usual) <= 10 * median(np.abs(force[1:] - force[:-1])):
         return None
     return np.asarray(np.maximum(force / usual, 1e-3))
 
@@ -106,13 +106,13 @@ def before_release(t_s: Array, effort: Array) -> int:
     """The last place from which the effort goes on to fall faster than fatigue would make it."""
     peak = effort.max()
     height = np.where(effort > 0.8 * LEAST_LEFT * peak, effort + RELEASE_PER_S * peak * t_s, -np.inf)
-    return int(np.argmax(height))
+    return int(height.argmax())
 
 
 def _falling(t_s: Array, effort: Array) -> Blocks | None:
     """An effort that peaks at once, and then sags until it is released."""
     peak = effort.max()
-    first, last = int(np.argmax(effort >= NEAR_PEAK * peak)), before_release(t_s, effort)
+    first, last = int((effort >= NEAR_PEAK * peak).argmax()), before_release(t_s, effort)
     if last <= first or t_s[first] - t_s[0] > RISE_S or not LEAST_LEFT < effort[last] / peak < NEAR_PEAK:
         return None
     t_s = t_s[first : last + 1]
@@ -126,10 +126,10 @@ def _steady(t_s: Array, effort: Array, limits: Steadiness, settle_s: float = SET
     log_effort = np.log(effort)
     excess = _about_trend(t_s, log_effort, limits) / limits.tolerance
     distance = np.abs(excess)
-    near = np.flatnonzero(distance < WANDER)
-    breaks = np.flatnonzero((np.diff(near) > 1) & (np.diff(t_s[near]) > LAPSE_S)) + 1
-    stretches = np.split(near, breaks) if len(breaks) else [near]
-    stretch = max(stretches, key=lambda blocks: np.count_nonzero(distance[blocks] < 1))
+    stretch = near = (distance < WANDER).nonzero()[0]
+    if len(near) and near[-1] - near[0] >= len(near):
+        breaks = np.flatnonzero((np.diff(near) > 1) & (np.diff(t_s[near]) > LAPSE_S)) + 1
+        stretch = max(np.split(near, breaks), key=lambda blocks: np.count_nonzero(distance[blocks] < 1))
     core = stretch[distance[stretch] < 1]
     if len(core) < 2:
         return "unsteady"
@@ -161,6 +161,8 @@ def _steady(t_s: Array, effort: Array, limits: Steadiness, settle_s: float = SET
 
 def _step_at(t_s: Array, values: Array, least: float) -> int:
     """Where two levels meet, if they describe the values far better than a line does; otherwise 0."""
+    if values.max() - values.min() < least:
+        return 0
     n, centred, t = len(values), values - values.mean(), t_s - t_s.mean()
     before = np.arange(1, n)
     sums = np.cumsum(centred)[:-1]

@@ -14,6 +14,7 @@ LOCAL = 0.6
 """On a right map, neighbours are at most this far apart, against any two electrodes."""
 CLOSER = 0.4
 """Another arrangement must bring electrodes this much closer to count against the map."""
+FEWEST_VOTES = 4
 TRAVEL = 0.2
 """The least evidence of travel that counts. It reaches about 1 for a wave and nothing else."""
 DOMINANCE = 1.75
@@ -25,7 +26,7 @@ WIDEST_MM = 12.5
 def wrong_map(whole: Similarity, adjacency: Adjacency) -> bool | None:
     """Catches columns that run backwards, and channels in no order at all."""
     sound = whole.power < np.inf
-    n_sound = int(sound.sum())
+    n_sound = np.count_nonzero(sound)
     if n_sound < LEAST_ELECTRODES:
         return None
     ranked = np.sort(whole.distance[sound], axis=1)
@@ -44,9 +45,11 @@ def _column_runs_backwards(whole: Similarity, places: Places) -> bool:
     reverse = whole.distance[places[:-1], places[1:, ::-1]]
     both = (straight < np.inf) & (reverse < np.inf)
     closer = both & (reverse < CLOSER * straight)
+    if np.count_nonzero(closer) < FEWEST_VOTES:
+        return False
     further = both & (straight < CLOSER * reverse)
     votes = closer.sum(axis=1) - 2 * further.sum(axis=1)
-    return bool((votes >= np.maximum(0.4 * both.sum(axis=1), 4)).any())
+    return bool((votes >= np.maximum(0.4 * both.sum(axis=1), FEWEST_VOTES)).any())
 
 
 def across_fibres(signals: Floats, whole: Similarity, adjacency: Adjacency) -> bool | None:

@@ -14,7 +14,8 @@ SHARED = 0.9
 
 
 def comes_in_bursts(signal: Floats) -> bool:
-    squares = np.sort(np.square(signal - signal.mean()))
+    squares = np.square(signal - signal.sum() / len(signal))
+    squares.sort()
     return bool(squares[-round(BURST_TIME * len(squares)) :].sum() > BURST_ENERGY * squares.sum())
 
 
@@ -24,7 +25,7 @@ def without_evoked(suspect: Mask, raw: Floats, sound: Mask, adjacency: Adjacency
     `differences` in time are taken first, to look at the top of the band.
     """
     remaining = suspect.copy()
-    for place in np.flatnonzero(suspect & sound).tolist():
+    for place in (suspect & sound).nonzero()[0].tolist():
         beside = adjacency.adjacent[:, place]
         signals = np.diff(raw[[place, *beside[sound[beside]]]], differences)
         signals = signals - signals.mean(axis=1, keepdims=True)

@@ -78,18 +78,23 @@ def write_contrasts(samples: Floats, contrasts: Floats, apart: int) -> None:
     contrasts[:] = np.var(samples[:, apart:] - samples[:, :-apart], axis=0)
 
 
-def span_and_clipping(raw: Floats, full_scale_uv: float | None) -> tuple[Floats, Mask]:
-    """Each place's peak-to-peak amplitude, and whether it clips.
+@compiled
+def write_extremes(raw: Floats, found: Floats) -> None:
+    """Write each place's lowest and highest value, and how many of its samples repeat either at once."""
+    low, high = raw.min(axis=1, keepdims=True), raw.max(axis=1, keepdims=True)
+    later = raw[:, 1:]
+    dwells = (later == raw[:, :-1]) & ((later == low) | (later == high))
+    found[:] = low[:, 0], high[:, 0], dwells.sum(axis=1)
+
+
+def range_and_clipping(raw: Floats, full_scale_uv: float | None) -> tuple[Floats, Floats, Mask]:
+    """Each place's lowest value, its peak-to-peak amplitude, and whether it clips.
 
     Clipping is time spent at full scale or, as that may be unknown, at the signal's own extremes.
     """
-    high, low = raw.max(axis=1), raw.min(axis=1)
+    write_extremes(raw, found := np.empty((3, len(raw))))
+    low, high, dwells = found
     span = high - low
-    n = raw.shape[1]
-    flat = raw.ravel()
-    repeats = np.flatnonzero(flat[1:] == flat[:-1])
-    places, values = repeats // n, flat[repeats]
-    dwells = np.bincount(places[(values == high[places]) | (values == low[places])], minlength=len(raw))
     clipped: Mask = (dwells >= LEAST_DWELLS) & (span > 0)
     if clipped.any():
         steps = np.abs(np.diff(raw[clipped]))
@@ -102,4 +107,4 @@ def span_and_clipping(raw: Floats, full_scale_uv: float | None) -> tuple[Floats,
             clipped[near] |= (np.abs(raw[near]) >= NEAR_FULL_SCALE * full_scale_uv).mean(
                 axis=1
             ) >= CLIPPED_SHARE
-    return span, clipped
+    return low, span, clipped

@@ -8,7 +8,7 @@ import numpy as np
 from streamer.analysis.grids.grid import Grid
 from streamer.analysis.quality import arrangement, neighbours
 from streamer.analysis.quality.evoked import comes_in_bursts, without_evoked
-from streamer.analysis.quality.frames import QualityFrame, span_and_clipping
+from streamer.analysis.quality.frames import QualityFrame, range_and_clipping
 from streamer.analysis.quality.hidden import HiddenFaults
 from streamer.analysis.quality.interference import LINE_CONTRAST, Interference, line_hz, measure_interference
 from streamer.analysis.quality.layout import AFTER, Adjacency, Floats, Mask, typical
@@ -70,10 +70,10 @@ class Inspection:
                 verdicts.electrodes[place] = problem
                 sound[place] = False
 
-        span, clipped = span_and_clipping(frame.raw, self._full_scale_uv)
+        low, span, clipped = range_and_clipping(frame.raw, self._full_scale_uv)
         flag("not_finite", frame.not_finite)
         if span[sound].any():
-            verdicts.grid["rectified"] = is_rectified(frame.raw[sound])
+            verdicts.grid["rectified"] = bool(low[sound].max() >= 0) and is_rectified(frame.raw[sound])
         if verdicts.grid.get("rectified"):
             return  # The other checks would blame electrodes for it.
         flag("clipped", clipped)
@@ -165,7 +165,10 @@ def _own_power(products: Floats, sound: Mask) -> Floats:
 
 
 def _stands_out(power: Floats, sound: Mask, natural: Floats, least_uv: float, leniency: Floats) -> Mask:
-    return power * leniency > np.maximum(natural, max(least_uv**2, STANDS_OUT * typical(power[sound])))
+    judged = power * leniency
+    if not np.count_nonzero(large := judged > least_uv**2):
+        return large
+    return large & (judged > np.maximum(natural, STANDS_OUT * typical(power[sound])))
 
 
 def _implausible(rms_uv: float, active: bool) -> bool:

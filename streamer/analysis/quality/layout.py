@@ -41,5 +41,6 @@ class Adjacency:
 
 def typical(values: Floats) -> float:
     """The upper median of the finite values, or infinity. `np.median` costs ten times as much."""
-    ordered = np.sort(values, axis=None)
+    ordered = values.flatten()
+    ordered.sort()
     return float(ordered[ordered.searchsorted(np.inf) // 2]) if ordered.size else np.inf

@@ -60,7 +60,8 @@ class QualityMonitor:
         """Those of the last frame that was inspected."""
         self._skippable = 0
         self._activity: list[bool] = []
-        self._steps: Iterator[None] = iter(())
+        self._steps: Iterator[None] | None = None
+        """The checks that the last frame still awaits."""
 
         self._electrodes: Flags[int] = Flags()
         self._grid_flags: Flags[str] = Flags(GRID_FRAMES)
@@ -101,8 +102,8 @@ class QualityMonitor:
             self.refusal = "rectified"
         if len(self._activity) == self._frame_steps:
             self._steps = self._judge_frame()
-        for _ in islice(self._steps, self._checks_per_step):
-            pass
+        if self._steps and len(list(islice(self._steps, self._checks_per_step))) < self._checks_per_step:
+            self._steps = None
 
     def exclude(self, channels: Iterable[int]) -> None:
         """Leave out these channels of the source, and those of `grid.exclude`, but no earlier ones."""

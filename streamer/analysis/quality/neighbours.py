@@ -89,21 +89,27 @@ def _usual(values: Floats, adjacency: Adjacency) -> Floats:
 
 def faint(power: Floats, adjacency: Adjacency) -> Mask:
     """Next to no signal, where the peers have some."""
-    return power < FAINT_POWER * np.minimum(_usual(power, adjacency), typical(power))
+    suspect = power < FAINT_POWER * typical(power)
+    return (
+        suspect & (power < FAINT_POWER * _usual(power, adjacency)) if np.count_nonzero(suspect) else suspect
+    )
 
 
 def outliers(adjacent: Floats, adjacency: Adjacency, least_power: float, leniency: Floats) -> Mask:
     """Electrodes that are much further from their nearest neighbour than is usual around them."""
     nearest = adjacent.min(axis=0)
-    usual = np.maximum(_usual(nearest, adjacency), typical(nearest))
-    suspect = nearest * leniency > np.maximum(OUTLIER_RATIO * usual, least_power)
+    judged = nearest * leniency
+    suspect = judged > max(OUTLIER_RATIO * typical(nearest), least_power)
+    if not np.count_nonzero(suspect & (nearest < np.inf)):
+        return np.zeros(len(suspect), bool)
+    suspect &= judged > OUTLIER_RATIO * _usual(nearest, adjacency)
     return _confirmed(suspect, adjacent, adjacency)
 
 
 def without_shared(suspect: Mask, signals: Floats, fast: Floats, sound: Mask, adjacency: Adjacency) -> Mask:
     """The suspects at the top of the band, less those over a shallow motor unit, which neighbours see too."""
     remaining = suspect.copy()
-    for place in np.flatnonzero(suspect & sound).tolist():
+    for place in (suspect & sound).nonzero()[0].tolist():
         around = np.union1d(adjacency.adjacent[:, place], adjacency.peers[place])
         own, others = np.diff(signals[place], 2), np.diff(signals[around[sound[around]]], 2)
         unexplained = own - np.linalg.lstsq(others.T, own)[0] @ others
@@ -117,7 +123,10 @@ def uncorrelated(band: Similarity, adjacency: Adjacency, least_power: float, len
     with np.errstate(invalid="ignore", divide="ignore"):
         correlation = (band.power + others - band.adjacent) / (2 * np.sqrt(band.power * others))
     best = np.fmax.reduce(correlation, axis=0, initial=-1)
-    suspect = (best < UNLIKE_CORRELATION * np.sqrt(leniency)) & (band.adjacent.min(axis=0) > least_power)
+    suspect = best < UNLIKE_CORRELATION * np.sqrt(leniency)
+    if not np.count_nonzero(suspect & (band.power < np.inf)):
+        return np.zeros(len(suspect), bool)
+    suspect &= band.adjacent.min(axis=0) > least_power
     best[band.power == np.inf] = np.inf
     usual = np.minimum(_usual(best, adjacency), typical(best))
     return _confirmed(suspect & (usual > ALIKE_CORRELATION), band.adjacent, adjacency)
@@ -146,12 +155,13 @@ def bridged(whole: Similarity, fast: Floats, adjacency: Adjacency, leniency: Flo
     for (side, back, forth), (_, *beside) in zip(directions, directions[::-1], strict=True):
         distance = whole.adjacent[side]
         usual = typical(distance)
-        if not 0 < usual < np.inf:
+        close = (distance < leniency * CLOSE * usual).nonzero()[0].tolist() if 0 < usual < np.inf else []
+        if not close:
             continue
         limit = leniency * np.interp(
             typical(fast[side]) / usual, (EMG_WHITENESS, NOISE_WHITENESS), BRIDGE_RATIO
         )
-        for place in np.flatnonzero(distance < leniency * CLOSE * usual).tolist():
+        for place in close:
             first, second = place, forth[place]
             elsewhere = min(usual, _parallel(distance, place, *beside))
             enclosing = whole.distance[back[first], forth[second]]

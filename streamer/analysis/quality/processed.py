@@ -4,6 +4,7 @@ import numpy as np
 
 from streamer.analysis.quality.frames import QualityFrame
 from streamer.analysis.quality.layout import Adjacency, Floats, Mask, typical
+from streamer.kernels import compiled
 
 NEAR_ZERO = 0.1
 """Rectified EMG comes this near to zero, as a share of its mean. A signal on an offset does not."""
@@ -48,7 +49,8 @@ def was_clipped(raw: Floats, filtered_power: Floats, sound: Mask) -> bool:
 
     Hum, vibration, drift and movement do so too. But they lie in one line, or our own filter takes them away.
     """
-    places = np.flatnonzero(sound)[:: max(1, np.count_nonzero(sound) // N_SAMPLED)]
+    places = sound.nonzero()[0]
+    places = places[:: max(1, len(places) // N_SAMPLED)]
     signals = raw[places]
     kurtosis = _kurtosis(signals)
     if kurtosis > FLAT_TOPPED:
@@ -62,8 +64,14 @@ def was_clipped(raw: Floats, filtered_power: Floats, sound: Mask) -> bool:
 
 
 def _kurtosis(signals: Floats) -> float:
+    write_kurtosis(signals, kurtosis := np.empty(len(signals)))
+    return typical(kurtosis)
+
+
+@compiled
+def write_kurtosis(signals: Floats, kurtosis: Floats) -> None:
     squares = np.square(signals - signals.mean(axis=1, keepdims=True))
-    return typical(np.square(squares).mean(axis=1) / (np.square(squares.mean(axis=1)) + 1e-30))
+    kurtosis[:] = np.square(squares).mean(axis=1) / (np.square(squares.mean(axis=1)) + 1e-30)
 
 
 class Interpolation:

@@ -45,17 +45,14 @@ class Filter:
         )
         self._notches_hz: list[float] = []
         self._width_hz = NOTCH_WIDTH_HZ
+        self.times_hum_found = 0
+        """When this rises, the steps so far had hum in them, and those to come have not."""
         self._design(anew=True)
 
     @property
     def followed_mains_hz(self) -> int | None:
         """The nominal frequency of the hum that the notches follow, if they do."""
         return self._mains.followed_hz if self._mains else None
-
-    @property
-    def times_hum_found(self) -> int:
-        """When this rises, the steps so far had hum in them, and those to come have not."""
-        return self._mains.times_found if self._mains else 0
 
     def rings_after(self, n_samples: int) -> bool:
         """Whether a straight line over a loss of this length does more harm than starting anew."""
@@ -101,17 +98,15 @@ class Filter:
     def run(self) -> NDArray[np.float64]:
         """The filtered step, as channels x analysis samples. The next call overwrites it."""
         run_sections(self.raw, self._sections, self._state, self._filtered)
-        if self._mains:
+        if self._mains and (self._mains.add(self.raw) or self._width_hz > NOTCH_WIDTH_HZ):
             self._steer_notches(self._mains)
         return self._skew.run(self._filtered) if self._skew else self._filtered
 
     def _steer_notches(self, mains: Mains) -> None:
-        times_found = mains.times_found
-        moved = mains.add(self.raw)
-        if mains.times_found > times_found:
-            self._width_hz = WIDEST_NOTCH_HZ
+        if mains.times_found > self.times_hum_found:
+            self.times_hum_found, self._width_hz = mains.times_found, WIDEST_NOTCH_HZ
             self._design(anew=True)
-        elif moved or self._width_hz > NOTCH_WIDTH_HZ:
+        else:
             self._width_hz = max(NOTCH_WIDTH_HZ, self._width_hz / 2 ** (self._timing.step_s / HALVING_S))
             self._design(anew=False)
 

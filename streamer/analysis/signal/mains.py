@@ -44,7 +44,7 @@ class Mains:
         self._bad = np.zeros(n_channels, bool)
         self._look_steps = timing.steps(RECORD_S / 2)
         self._record = np.zeros((2 * self._look_steps, timing.step, len(chosen)))
-        self._steps = self._looks = 0
+        self._steps = self._looks = self._looks_to_wait = 0
         self._followed: dict[int, _Frequency] = {}
         """By nominal frequency. One is kept while EMG hides its hum."""
         self._heard: set[int] = set()
@@ -85,17 +85,20 @@ class Mains:
 
     def add(self, raw: Array) -> bool:
         """Take one step, as samples x channels. Returns whether the notches are to move."""
-        record, decimation = self._record, self._timing.decimation
-        is_eager = bool(self._followed) or self._looks * RECORD_S / 2 < EAGER_S
-        looks_to_wait = 0 if is_eager else -(self._looks + 1) % SELDOM
-        if looks_to_wait < 2:
-            np.matmul(raw[::decimation], self._probes, out=record[self._steps % len(record)])
+        if self._looks_to_wait < 2:
+            place = self._steps % len(self._record)
+            np.matmul(raw[:: self._timing.decimation], self._probes, out=self._record[place])
         self._steps += 1
         if self._steps % self._look_steps:
             return False
         self._looks += 1
-        if looks_to_wait:
-            return False
+        moved = not self._looks_to_wait and self._look()
+        is_eager = bool(self._followed) or self._looks * RECORD_S / 2 < EAGER_S
+        self._looks_to_wait = 0 if is_eager else -(self._looks + 1) % SELDOM
+        return moved
+
+    def _look(self) -> bool:
+        record = self._record
         oldest, is_whole = self._steps % len(record), self._steps >= len(record)
         parts = [record[oldest:], record[:oldest]] if is_whole else [record[:oldest]]
         signals = np.concatenate(parts).reshape(-1, record.shape[2]).T

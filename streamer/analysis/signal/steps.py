@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from devices.stream import Block, StreamInfo
+from devices.stream import Block, Samples, StreamInfo
 from streamer.analysis.settings import FilterSettings
 from streamer.analysis.signal.filters import Filter
 from streamer.analysis.signal.timing import Timing
@@ -16,6 +16,8 @@ LARGEST_UV = 1e9
 """No amplifier gives a kilovolt. A larger sample is treated as one that is not finite."""
 CLIPPED = 0.999
 """A sample beyond this share of the converter's range is at its limit."""
+PRECISIONS = np.dtype(np.float32), np.dtype(np.float64)
+"""Those that `take_channels` reads."""
 
 
 class Step(NamedTuple):
@@ -66,9 +68,13 @@ class StepFilter:
             self.interrupt()
         self._next = block.end
         raw, samples, taken = self.filter.raw, block.samples, 0
+        dtype, flags = samples.dtype, samples.flags
+        is_plain = dtype in PRECISIONS and dtype.byteorder == "=" and flags.c_contiguous and flags.aligned
         while taken < len(samples):
             n = min(len(raw) - self.filled, len(samples) - taken)
-            piece = samples[taken : taken + n].astype(np.float64, order="C")
+            piece = samples[taken : taken + n]
+            if not is_plain:
+                piece = piece.astype(np.float64, order="C")
             self._squares += take_channels(piece, self._columns, raw[self.filled : self.filled + n])
             taken, self.filled = taken + n, self.filled + n
             if self.filled == len(raw):
@@ -93,7 +99,7 @@ class StepFilter:
 
 
 @compiled
-def take_channels(samples: NDArray[np.float64], columns: NDArray[np.intp], raw: NDArray[np.float64]) -> float:
+def take_channels(samples: Samples, columns: NDArray[np.intp], raw: NDArray[np.float64]) -> float:
     """Copy these `columns` to `raw`, with zeros for a column -1. Returns the sum of their squares."""
     raw[:] = samples[:, columns]
     raw[:, columns < 0] = 0

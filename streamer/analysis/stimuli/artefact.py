@@ -79,18 +79,20 @@ class Artefacts:
         self._fewest = min(map(_enough, groups))
         self._least_uv = LEAST_BEND_UV if self._fewest > 1 else LEAST_BEND_ALONE_UV
         self._past, self._usual = np.zeros((2 * self._lag, n_places)), np.zeros(n_places)
-        self._seen = 0
+        self._seen, self._follow = 0, 1.0
 
     def interrupt(self) -> None:
         self._seen = 0
 
     def stands_out(self, raw: Floats) -> bool:
-        """The quick test, for every step."""
+        """The quick test, for every step. They are all of one length."""
         if not self._seen:
             self._past[:] = raw[0]
-        self._seen += len(raw)
-        follow = min(len(raw) / min(self._seen, USUAL_S * self._rate_hz), 1.0)
-        return most_bent(raw, self._past, self._usual, ABOVE_USUAL, self._least_uv, follow) >= self._fewest
+        if self._seen < USUAL_S * self._rate_hz:
+            self._seen += len(raw)
+            self._follow = min(len(raw) / min(self._seen, USUAL_S * self._rate_hz), 1.0)
+        most = most_bent(raw, self._past, self._usual, ABOVE_USUAL, self._least_uv, self._follow)
+        return most >= self._fewest
 
     def first_pulse(self, signals: Floats) -> Spike | None:
         lead, before, bends = self._lead, self._before, np.abs(self._bends(signals))

@@ -141,8 +141,10 @@ class StimulusFinder:
             messages += self._take_edges(end)
         if not self._enabled:
             return messages
-        if self._artefacts and raw is not None:
-            self._take_artefacts(self._artefacts, start, end, raw)
+        if (artefacts := self._artefacts) and raw is not None:
+            stands_out = artefacts.stands_out(raw)
+            if stands_out or _ARTEFACT in self._open:
+                self._take_artefacts(artefacts, start, end, stands_out)
         if self._open:
             messages += self._follow_trains(end)
         if self._force and end >= self._force.search_at:
@@ -189,11 +191,8 @@ class StimulusFinder:
         train.confirmed |= self._is_believed(edge.name)
         self._add_pulse(train, edge.at + train.trigger_delay)
 
-    def _take_artefacts(self, artefacts: Artefacts, start: int, end: int, raw: Floats) -> None:
-        stands_out, train = artefacts.stands_out(raw), self._open.get(_ARTEFACT)
-        if not (stands_out or train):
-            return
-        signals = self._signals(start - artefacts.reach, end)
+    def _take_artefacts(self, artefacts: Artefacts, start: int, end: int, stands_out: bool) -> None:
+        train, signals = self._open.get(_ARTEFACT), self._signals(start - artefacts.reach, end)
         spike = artefacts.first_pulse(signals) if stands_out else None
         if spike and spike.size_uv < PLAIN_ARTEFACT_UV and any(site.is_moving for site in self._sites()):
             spike = None  # After a lull, a burst's first potentials are sharper than anything of late too.

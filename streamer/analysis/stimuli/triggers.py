@@ -69,6 +69,8 @@ class TriggerLine:
     def edges(self, block: Block, recent: Recent) -> list[Edge]:
         """Those in the block, which is the newest of `recent`."""
         values = block.samples[:, self._column].tolist()
+        if values.count(values[0]) == len(values):  # A digital line is mostly still.
+            values = values[:1]
         self._low, self._high = min(min(values), self._low), max(max(values), self._high)
         if self._high - self._low < self._idle_range:
             return []

@@ -136,7 +136,11 @@ class SharedNoise:
 
     def expect(self, peaks: Peaks) -> None:
         # Quiet pairs count as much as loud ones, whose signal would pass for noise where it is not coherent.
-        evenly = peaks.energy.mean() / np.maximum(peaks.energy, 1e-3 * peaks.energy.max() + 1e-30)
+        evenly = (
+            peaks.energy.sum()
+            / len(peaks.energy)
+            / np.maximum(peaks.energy, 1e-3 * peaks.energy.max() + 1e-30)
+        )
         self._directions = np.sign(peaks.delay) * evenly * (peaks.steps > 0)
         self._directions /= np.abs(self._directions).sum() + 1e-30
 

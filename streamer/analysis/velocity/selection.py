@@ -109,7 +109,8 @@ class Evidence:
         whole = self.whole & (disturbed_steps <= self._block_steps // 4)
         self._slot = (self._slot + 1) % EVIDENCE_BLOCKS
         self._blocks[self._slot] = self.open_block
-        self._blocks[self._slot, ~whole] = 0
+        if np.count_nonzero(whole) < len(whole):
+            self._blocks[self._slot, ~whole] = 0
         self._steps[self._slot] = whole * self._block_steps
         self.open_block[:] = 0
         self.whole = usable.copy()
@@ -186,9 +187,8 @@ def choose(peaks: Peaks, known: Mask, held: Choice, delays: DelayRange, ied_mm: 
     chosen = travels & (size > 0.9 * delays.least) & (size < 1.1 * delays.greatest)
     if 2 * np.count_nonzero(travels & ~chosen) > np.count_nonzero(known):
         return Choice.nothing(len(known), "out_of_range")
-    refusal = Choice.nothing(len(known))
     if np.count_nonzero(chosen) < fewest:
-        return refusal
+        return Choice.nothing(len(known))
 
     delay = median(size[chosen])
     chosen &= np.abs(size / delay - 1) < limit(TOLERANCE)
@@ -197,7 +197,7 @@ def choose(peaks: Peaks, known: Mask, held: Choice, delays: DelayRange, ied_mm: 
         return Choice.nothing(len(known), "pairs_disagree")
     correlation = float(peaks.correlation @ chosen) / count
     if correlation < (MEAN_CORRELATION.to_stay if held.count else MEAN_CORRELATION.to_join):
-        return refusal
+        return Choice.nothing(len(known))
     return Choice(
         (directions * chosen).astype(np.float32), chosen.astype(np.float32), delay, count, correlation
     )
@@ -205,8 +205,10 @@ def choose(peaks: Peaks, known: Mask, held: Choice, delays: DelayRange, ied_mm: 
 
 def _agree(delays: Array, ratio: float) -> bool:
     """Whether more than half of the delays lie within `ratio` of each other."""
-    ordered, half = np.sort(delays), len(delays) // 2
-    return bool((ordered[half:] <= ratio * ordered[: len(ordered) - half]).any())
+    ordered = sorted(delays.tolist())
+    return any(
+        long <= ratio * short for short, long in zip(ordered, ordered[len(ordered) // 2 :], strict=False)
+    )
 
 
 def weigh(choice: Choice, peaks: Peaks, from_zone: Array, spacing_mm: float) -> Choice:
