@@ -62,7 +62,7 @@ _CHANGES: dict[str, Callable[[Table, _Body], Place]] = {
     "move": lambda draft, body: drafts.move(draft, body.place, body.by),
     "remove": lambda draft, body: drafts.remove(draft, body.place),
 }
-ACTIONS = ("show", "start", "undo", "use", "save", *_CHANGES)
+ACTIONS = ("show", "start", "undo", "use", "save", "step", *_CHANGES)
 
 
 class Editor:
@@ -200,23 +200,21 @@ def _added_step(rig: Rig, given: Table) -> Table:
 def routes(rig: Rig) -> list[web.RouteDef]:
     editor, turn = Editor(rig), asyncio.Lock()
 
-    def post(action: str) -> Handler:
-        def act(body: Any, ask: bool) -> Table:
-            return _added_step(rig, body) if action == "step" else editor.act(action, body, ask)
+    def act(action: str, body: Any, ask: bool) -> Table:
+        return _added_step(rig, body) if action == "step" else editor.act(action, body, ask)
 
-        async def handle(request: web.Request) -> web.Response:
-            try:
-                body = json.loads(await request.read() or b"{}")
-            except (ValueError, RecursionError):
-                return web.json_response({"error": "The body must be a JSON object."}, status=400)
-            try:
-                async with turn:
-                    return web.json_response(await asyncio.to_thread(act, body, "ask" in request.query))
-            except ValidationError as error:
-                return web.json_response({"error": refusal(error)}, status=400)
-            except (InputError, StepError) as error:
-                return web.json_response({"error": refusal(error)}, status=409)
+    async def handle(request: web.Request) -> web.Response:
+        action, ask = request.match_info["action"], "ask" in request.query
+        try:
+            body = json.loads(await request.read() or b"{}")
+        except (ValueError, RecursionError):
+            return web.json_response({"error": "The body must be a JSON object."}, status=400)
+        try:
+            async with turn:
+                return web.json_response(await asyncio.to_thread(act, action, body, ask))
+        except ValidationError as error:
+            return web.json_response({"error": refusal(error)}, status=400)
+        except (InputError, StepError) as error:
+            return web.json_response({"error": refusal(error)}, status=409)
 
-        return handle
-
-    return [web.post(f"/api/editor/{action}", post(action)) for action in (*ACTIONS, "step")]
+    return [web.post(f"/api/editor/{{action:{'|'.join(ACTIONS)}}}", handle)]
