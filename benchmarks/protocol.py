@@ -117,12 +117,12 @@ def perform(page: Page, number: int, pictures: Path | None = None) -> None:
 
 def run(page: Page, folder: Path) -> bool:
     zmq, truth = f"tcp://127.0.0.1:{free_port()}", folder / "truth.csv"
-    options = f"muovi --port {free_port()} --follow {zmq} --endurance 20 --recovery 40".split()
+    options = f"quattrocento --port {free_port()} --follow {zmq} --endurance 20 --recovery 40".split()
     with Process(*STREAMER, "emulate", *options, "--truth", truth, log=folder / "emulate.log") as emulator:
         assert emulator.popen.stdout
         tables = ""
         while "scale =" not in tables:
-            tables += emulator.popen.stdout.readline().decode()
+            tables += next(emulator.popen.stdout).decode()
         rig = Rig(folder, tables, zmq=zmq)
         with rig.service(recording=False) as service:
             until(lambda: listens(rig.web_port))
