@@ -1,18 +1,20 @@
 """Fatigue with recovery in Chromium, by the mouse alone: from the template to the visit's report.
 
-The participant is that of `streamer emulate --follow`, in real time, and the service is killed during the
-recovery. Run `tests/loopback python -m benchmarks.protocol [FOLDER]`, which takes three minutes. FOLDER keeps
-the recordings and the screenshots.
+The participant is that of `streamer emulate --follow`, in real time, and the service is killed and then frozen
+during the recovery. Run `tests/loopback python -m benchmarks.protocol [FOLDER]`, which takes three
+minutes. FOLDER keeps the recordings and the screenshots.
 """
 
 import shutil
 import sys
 import tempfile
+import time
 from collections.abc import Iterator, Mapping
 from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
+import psutil
 from playwright.sync_api import Page, expect, sync_playwright
 
 from benchmarks.processes import STREAMER, Process, Rig, free_port, listens, until
@@ -26,6 +28,7 @@ SHORTENED = {
     "5 Group": {"Begins at 1": "10 s", "Begins at 2": "50 s", "Begins at 3": "1.5 min"},
 }
 FAILURE_S = 2
+FROZEN_S = 8
 LIMITS = {"since_s": 0.6, "force_pct": 2.0, "cv_m_s": 0.12}
 """A cue is answered within 0.3 s, the tremor is 1 % of each force, and a velocity is good to 3 %."""
 SCREENS = ((1024, 600), (1366, 768))
@@ -115,6 +118,13 @@ def perform(page: Page, number: int, pictures: Path | None = None) -> None:
     expect(row).to_have_class("done")
 
 
+def freeze(service: Process) -> None:
+    process = psutil.Process(service.popen.pid)
+    process.suspend()
+    time.sleep(FROZEN_S)
+    process.resume()
+
+
 def run(page: Page, folder: Path) -> bool:
     zmq, truth = f"tcp://127.0.0.1:{free_port()}", folder / "truth.csv"
     options = f"quattrocento --port {free_port()} --follow {zmq} --endurance 20 --recovery 40".split()
@@ -144,6 +154,8 @@ def run(page: Page, folder: Path) -> bool:
             expect(page.locator("#steps li.done")).to_have_count(6)
             assert on_first_screen(page, folder / "resumed")
             for number in range(7, 11):
+                if number == 9:
+                    freeze(service)
                 perform(page, number)
             lines = truth.read_text(encoding="utf-8").splitlines()[after_baseline:-1]
             results = compared(page, np.loadtxt(lines, delimiter=","), FAILURE_S)
@@ -155,13 +167,13 @@ def run(page: Page, folder: Path) -> bool:
 
 
 def main() -> int:
-    expect.set_options(timeout=180_000)
+    expect.set_options(timeout=90_000)
     with tempfile.TemporaryDirectory() as temporary, sync_playwright() as playwright:
         folder = Path(sys.argv[1] if sys.argv[1:] else temporary)
         folder.mkdir(exist_ok=True)
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
         page = browser.new_context(viewport={"width": 1366, "height": 768}).new_page()
-        page.context.set_default_timeout(180_000)
+        page.context.set_default_timeout(90_000)
         page.on("pageerror", print)
         return 0 if run(page, folder) else 1
 

@@ -13,7 +13,7 @@ from streamer.trials.overview import describe_present, question_before
 from streamer.trials.record import Discard
 from streamer.trials.settings import Step
 from streamer.trials.visit import parse_visit
-from tests.support.trials import Subject
+from tests.support.trials import RATE_HZ, Subject
 
 ROUND = [{"do": "mvc", "efforts": 1}, {"do": "hold", "label": "probe", "target_pct": 30, "hold_s": 2}]
 RECOVERY = [
@@ -92,6 +92,22 @@ def test_steps_are_skipped_repeated_and_added():
     assert (subject.trial.next_label, subject.runner.agenda.outlook.entry.key) == ("extra", "added-1")
     subject.command(SkipEntry())
     assert subject.trial.next_in_s == pytest.approx(20 - 1 - 2, abs=0.4)
+
+
+def test_the_clock_runs_through_a_gap_and_an_effort_that_one_spoils_stays_next():
+    subject = fatigued()
+    subject.index += 10 * RATE_HZ
+    subject.wait(0.25)
+    wait_until_due(subject)
+    subject.command(Start())
+    subject.wait(1.25)
+    subject.index += 2 * RATE_HZ
+    assert subject.finish_step().data["reason"] == "no_signal"
+    assert subject.trial.next_label == "recovery"
+    task_ended_s = subject.events("trial_end")[3].t_s
+    since_s = subject.perform(None).data["since_task_s"]
+    assert since_s == pytest.approx(subject.events("effort_start")[-1].t_s - task_ended_s)
+    assert since_s == pytest.approx(20 + 0.25 + 2 + 2 + 1, abs=0.6)
 
 
 def test_a_slip_among_the_buttons_is_asked_about():
