@@ -12,7 +12,6 @@ from collections.abc import Callable
 from typing import Any, Literal
 
 from aiohttp import web
-from aiohttp.typedefs import Handler
 from pydantic import Field, JsonValue, ValidationError
 
 from devices.errors import InputError
