@@ -1,8 +1,8 @@
 """Fatigue with recovery in Chromium, by the mouse alone: from the template to the visit's report.
 
-The participant is that of `streamer emulate --follow`, in real time, and the service is killed and then frozen
-during the recovery. Run `tests/loopback python -m benchmarks.protocol [FOLDER]`, which takes three
-minutes. FOLDER keeps the recordings and the screenshots.
+The participant is that of `streamer emulate --follow`, in real time. The service is killed and then frozen
+during the recovery. Run `tests/loopback python -m benchmarks.protocol [FOLDER]`, which takes three minutes.
+FOLDER keeps the recordings and the screenshots.
 """
 
 import shutil
