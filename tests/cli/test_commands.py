@@ -141,7 +141,8 @@ def test_a_misspelt_kind_is_not_taken_for_another_source(two_contractions, tmp_p
 @pytest.mark.parametrize(
     ("text", "status", "said"),
     [
-        ("", 0, "16 rows x 4 columns"),
+        ("rig = 'rig'", 0, "16 rows x 4 columns"),
+        ("", 2, "is empty"),
         ("[source]\nrate_hz = 2048", 0, "for use with a data file"),
         ("[source]\nkind = 'quattrocento'\nhost = '127.0.0.1'", 0, "when it connects"),
         ("[[grids]]\nied_mm = 5\ncolumns = [[1, 2, 3, 99]]", 2, "channel 99"),

@@ -75,7 +75,7 @@ def test_the_summary_and_the_report_give_the_same_true_slopes(recording, rows, t
     assert main(["report", str(recording), *UNITS, "-o", str(tmp_path / "report.html")]) == 0
     page = (tmp_path / "report.html").read_text(encoding="utf-8").replace("\N{MINUS SIGN}", "-")
     assert [
-        float(slope) for slope in re.findall(r"<td>([-+.\d]+) ± ", page.partition("each-unit")[2])
+        float(slope) for slope in re.findall(r"<td>([-+.\d]+) ± ", page.partition('each-unit">')[2])
     ] == slopes
     assert re.findall(r'download="sim_(raster|unit_\w+)', page) == ["raster", "unit_rates", "unit_velocities"]
     assert "not been tried at high force" in page
