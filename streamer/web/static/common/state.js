@@ -55,7 +55,7 @@ export function outage() {
   if (status?.source === "ended" && (hasService() || !status.online)) {
     return { title: status.replay ? "The replay has ended" : "The signal has ended", text: "Nothing here is live any more." };
   }
-  if (cameLate && status?.online !== false && performance.now() - heardAt > BEHIND_MS) {
+  if (cameLate && hasService() && performance.now() - heardAt > BEHIND_MS) {
     return { title: "This page is behind", text: "Its link or its computer is too slow, so nothing here is live." };
   }
   if (!hasService()) {
