@@ -1,9 +1,10 @@
 """Passes messages on to the WebSockets, none of which can hold up the service or another."""
 
 import asyncio
+import time
 from collections import deque
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 
 from aiohttp import WSMsgType, web
@@ -19,6 +20,7 @@ from streamer.web.page_feed import PageFeed, Wish
 MOST_VIEWERS = 32
 MOST_WAITING = 1000
 """Messages that a script may fall behind. Beyond that it is cut off."""
+MOST_UNFLUSHED = 100
 BEAT_S = 0.25
 
 
@@ -30,14 +32,6 @@ class _Viewer:
     """None for a script, which gets every message."""
     waiting: asyncio.Queue[str] = field(default_factory=asyncio.Queue)
 
-    async def send_forever(self) -> None:
-        with suppress(ConnectionError):
-            while self.page:
-                await self.socket.send_str(await self.page.next_batch())
-            while True:
-                await self.socket.send_str(await self.waiting.get())
-                self.waiting.task_done()
-
 
 class Hub:
     """`publish` is for the service's threads; all else runs in the event loop, which `call` reaches."""
@@ -48,15 +42,17 @@ class Hub:
         self._call = call
         self._history = history
         self._viewers: set[_Viewer] = set()
-        self._outbox: deque[tuple[Message, str]] = deque(maxlen=MOST_WAITING)
+        self._outbox: deque[tuple[Message, str, float]] = deque(maxlen=MOST_WAITING)
         self._flush_is_due = False
+        self._listeners = 0
+        """The viewers that wait for the next message. Without one, waking the event loop would be wasted."""
         self._beating: asyncio.Task[None] | None = None
 
     def publish(self, message: Message, text: str) -> None:
         if self._viewers:
             self.dropped += len(self._outbox) == MOST_WAITING
-            self._outbox.append((message, text))
-            if not self._flush_is_due:
+            self._outbox.append((message, text, time.monotonic()))
+            if not self._flush_is_due and (self._listeners or len(self._outbox) > MOST_UNFLUSHED):
                 self._flush_is_due = True
                 self._call(self._flush)
 
@@ -70,8 +66,9 @@ class Hub:
         if request.transport is None:
             return socket
         viewer = _Viewer(socket, request.transport, page)
+        self._flush()
         self._viewers.add(viewer)
-        sending = asyncio.create_task(viewer.send_forever())
+        sending = asyncio.create_task(self._send_forever(viewer))
         try:
             async for frame in socket:
                 if page and frame.type is WSMsgType.TEXT:
@@ -98,13 +95,34 @@ class Hub:
         self._flush()
         await asyncio.gather(*map(see_off, list(self._viewers)))
 
+    async def _send_forever(self, viewer: _Viewer) -> None:
+        with suppress(ConnectionError):
+            while page := viewer.page:
+                await page.until_due()
+                with self._listening():
+                    await page.until_news()
+                await viewer.socket.send_str(page.batch())
+            with self._listening():
+                while True:
+                    await viewer.socket.send_str(await viewer.waiting.get())
+                    viewer.waiting.task_done()
+
+    @contextmanager
+    def _listening(self) -> Iterator[None]:
+        self._listeners += 1  # before the flush, so that no message slips between the two
+        try:
+            self._flush()
+            yield
+        finally:
+            self._listeners -= 1
+
     def _flush(self) -> None:
         self._flush_is_due = False
         while self._outbox:
-            message, text = self._outbox.popleft()
+            message, text, made_at = self._outbox.popleft()
             for viewer in list(self._viewers):
                 if viewer.page:
-                    viewer.page.offer(message.type, getattr(message, "grid", None), text)
+                    viewer.page.offer(message.type, getattr(message, "grid", None), text, made_at)
                 else:
                     viewer.waiting.put_nowait(text)
                 if viewer.page.is_lost if viewer.page else viewer.waiting.qsize() > MOST_WAITING:
@@ -114,6 +132,7 @@ class Hub:
 
     def _take_wish(self, page: PageFeed, wish: Wish) -> None:
         is_first = not page.wish.types
+        self._flush()  # What came before a wish belongs to the one before.
         page.ask(wish)
         if not is_first:
             return

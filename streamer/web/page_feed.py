@@ -45,10 +45,10 @@ class PageFeed:
         self.wish, self._asked_at = wish, time.monotonic()
         self._asked.set()
 
-    def offer(self, kind: str, grid: str | None, text: str) -> None:
+    def offer(self, kind: str, grid: str | None, text: str, made_at: float | None = None) -> None:
         if kind not in self.wish.types:
             return
-        entry = time.monotonic(), text
+        entry = made_at or time.monotonic(), text
         if kind in ("event", "units"):
             (self._events if kind == "event" else self._units).append(entry)
         else:
@@ -59,12 +59,13 @@ class PageFeed:
         """Even an empty batch says that the service is alive."""
         self._has_news.set()
 
-    async def next_batch(self) -> str:
+    async def until_due(self) -> None:
         await self._asked.wait()
         if (early_s := self._sent_at + self.wish.every_ms / 1000 - time.monotonic()) > 0:
             await asyncio.sleep(early_s)
+
+    async def until_news(self) -> None:
         await self._has_news.wait()
-        return self.batch()
 
     def batch(self) -> str:
         """Each frame comes with the milliseconds for which it has waited here."""
