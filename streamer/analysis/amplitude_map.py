@@ -15,7 +15,7 @@ SPOILING = ("rectified", "wrong_map", "warming_up", "bad_electrodes")
 
 def electrode_rms(signals: Array) -> Array:
     """Along the last axis."""
-    rms_uv: Array = np.sqrt(np.einsum("...n,...n->...", signals, signals).astype(float) / signals.shape[-1])
+    rms_uv: Array = np.sqrt(np.vecdot(signals, signals).astype(float) / signals.shape[-1])
     return rms_uv
 
 

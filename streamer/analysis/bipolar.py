@@ -91,11 +91,7 @@ class BipolarPipeline:
         return messages
 
     def slow_work(self, step: Step, t_s: float) -> list[Message]:
-        effort = self._effort
-        return [
-            *self.bursts.step(t_s),
-            *self.electrodes.inspect(step, effort.active, effort.contraction.resting, t_s),
-        ]
+        return [*self.bursts.step(t_s), *self.electrodes.inspect(step, self._effort.contraction, t_s)]
 
     def interrupt(self) -> None:
         self.electrodes.interrupt()

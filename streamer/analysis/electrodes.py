@@ -8,6 +8,7 @@ import numpy as np
 
 from streamer.analysis.amplitude_map import SPOILING, Mapper
 from streamer.analysis.bursts.cycles import Cycles
+from streamer.analysis.fatigue.contraction import Contraction
 from streamer.analysis.fatigue.cues import EffortCues
 from streamer.analysis.grids.grid import Grid
 from streamer.analysis.quality import QualityMonitor, QualitySettings
@@ -129,11 +130,11 @@ class Electrodes:
         self.spectra.add(self.history)
         return CheckedStep(signals, interrupted or hum_found, hum_found, newly_good)
 
-    def inspect(self, step: Step, contracting: bool, resting: bool, t_s: float) -> list[Message]:
+    def inspect(self, step: Step, contraction: Contraction, t_s: float) -> list[Message]:
         """Run the checks that are due. Gives a `quality` message once a block, and when a flag changes."""
-        self.quality.update(step.raw, step.broken, contracting)
+        self.quality.update(step.raw, step.broken, contraction.active)
         if self._gains and self.settled_steps > 0 and (self.settled_steps + 1) % self._block_steps == 0:
-            self._gains.observe(self.spectra.frames, contracting)
+            self._gains.observe(self.spectra.frames, contraction.active)
         self.quality.scale = self._gains.scale if self._gains else None
         if not (self._steps % self._block_steps == 1 or self.quality.has_news):
             return []
@@ -141,7 +142,7 @@ class Electrodes:
         self._filter.saw_mains(report.mains_hz)
         report.mains_hz = self._filter.followed_mains_hz or report.mains_hz
         if self._mapper and self._steps % self._block_steps == 1:
-            return [report, self._map(self._mapper, resting, t_s)]
+            return [report, self._map(self._mapper, contraction.resting, t_s)]
         return [report]
 
     def interrupt(self) -> None:

@@ -204,7 +204,7 @@ class GridPipeline:
         return [estimate]
 
     def slow_work(self, step: Step, t_s: float) -> list[Message]:
-        reports = self.electrodes.inspect(step, self._effort.active, self._effort.contraction.resting, t_s)
+        reports = self.electrodes.inspect(step, self._effort.contraction, t_s)
         self._noise.add(step.raw)
         blocks, step_in_block = divmod(self.electrodes.settled_steps, self._block_steps)
         if blocks > 0:

@@ -7,7 +7,7 @@
     DO(write_contrasts) DO(write_extremes) DO(write_kurtosis) DO(write_fast_products) \
     DO(write_odd_products) DO(most_bent) \
     DO(combine) DO(lagged_products) DO(screen_step) DO(pool_pairs) DO(read_window) DO(mean_offset) \
-    DO(weighted_mean) DO(find_peaks) DO(pool_spectra) \
+    DO(weighted_mean) DO(find_peaks) DO(pool_spectra) DO(write_zones) \
     DO(take_step) DO(write_sources) DO(source_peaks) DO(subtract) DO(add_halves) DO(fit_with_offsets)
 
 static PyObject *next_argument(Call *call) {

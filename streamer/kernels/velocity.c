@@ -305,3 +305,42 @@ KERNEL(pool_spectra) {
     }
     return PyFloat_FromDouble(sum);
 }
+
+typedef struct { double least_correlation, clear, too_slow, edge_correlation, widest_hole; } ZoneLimits;
+
+/* `seen` has room for the `n` pairs. */
+static double zone_in_column(const double *shares, const double *correlations, Size n, ZoneLimits limits,
+                             Size *seen) {
+    Size count = 0, split = 0;
+    double score = 0;
+    for (Size pair = 0; pair < n; pair++)
+        if (correlations[pair] > limits.least_correlation && fabs(shares[pair]) <= limits.too_slow)
+            seen[count++] = pair, score += shares[pair];
+    double best = score;
+    for (Size i = 0; i < count; i++)
+        if ((score -= 2 * shares[seen[i]]) > best) best = score, split = i + 1;
+    if (!count || best < 2 * limits.clear) return NAN;
+    if (split > 0 && split < count) {
+        const Size low = seen[split - 1], high = seen[split];
+        const double falling = shares[low], rising = shares[high];
+        if (high - low > limits.widest_hole) return NAN;
+        if (fmin(-falling, rising) < limits.clear && high - low > 1)
+            return -falling < rising ? low - falling : high - rising;
+        return low + (high - low) * falling / (falling - rising);
+    }
+    const Size edge = split ? n - 1 : 0;
+    const bool is_near = seen[split ? count - 1 : 0] == edge && fabs(shares[edge]) < limits.clear;
+    return is_near && correlations[edge] > limits.edge_correlation ? edge - shares[edge] : NAN;
+}
+
+KERNEL(write_zones) {
+    Doubles shares = doubles(call, "cp", READ), correlations = doubles(call, "cp", READ);
+    Doubles places = doubles(call, "c", WRITE), given = doubles(call, "5", READ);
+    if (!accepted(call, LENGTH('p') > 0)) return NULL;
+    const ZoneLimits limits = {given.at[0], given.at[1], given.at[2], given.at[3], given.at[4]};
+    Size *seen = scratch(call, LENGTH('p') * sizeof(Size));
+    if (!seen) return NULL;
+    for (Size c = 0; c < LENGTH('c'); c++)
+        places.at[c] = zone_in_column(ROW(shares, c), ROW(correlations, c), LENGTH('p'), limits, seen);
+    Py_RETURN_NONE;
+}

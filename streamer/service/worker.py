@@ -219,7 +219,7 @@ class Worker:
                 self._analysis.cues.see(result)
             if isinstance(result, ReportError):
                 self._failures.caught("trial", result.error)
-            elif isinstance(result, Message | StopRecording):
+            elif isinstance(result, (Message, StopRecording)):
                 self._held.append(result)
             else:
                 self._on_request(result)

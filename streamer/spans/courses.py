@@ -64,8 +64,7 @@ class Courses:
                 self._values.fromlist([math.nan] * len(values))
         self._last_s = t_s
         self._times.append(t_s)
-        for value in values:
-            self._values.append(math.nan if value is None else value)
+        self._values.fromlist([math.nan if value is None else value for value in values])
 
     def get(self, name: str, span: Interval = ALWAYS) -> Course:
         first = bisect_left(self._times, span[0] - ROUNDING_S)

@@ -26,11 +26,10 @@ class FatigueWatch:
         self._announced: set[str] = set()
 
     def see(self, estimate: Estimate, threshold_pct: float) -> list[Event]:
-        grid, fit, drop = estimate.grid, estimate.fatigue, drop_pct(estimate)
-        if fit is None or drop is None:
+        if (fit := estimate.fatigue) is None or (drop := drop_pct(estimate)) is None or drop < threshold_pct:
             return []
         certain = fit.duration_s >= LEAST_FIT_S and -fit.slope_m_s_per_s > fit.ci95_m_s_per_s
-        if drop < threshold_pct or not certain or grid in self._announced:
+        if not certain or (grid := estimate.grid) in self._announced:
             return []
         self._announced.add(grid)
         text = f"Conduction velocity of {grid} is down by {drop:.0f} %."
@@ -70,6 +69,8 @@ class ElectrodeWatch:
         self._last_bad_s: dict[int, float] = {}
 
     def see(self, quality: Quality) -> list[Event]:
+        if not quality.bad_channels:
+            return []
         lost = [
             bad
             for bad in quality.bad_channels

@@ -57,13 +57,11 @@ class Feedback(NamedTuple):
 
 def _share(context: StepContext, meter: ForceMeter, without_mvc: str) -> Feedback:
     settings, lacks = context.settings, None if meter.mvc else without_mvc
-    feedback = Feedback(meter.share_pct(), SHARE, settings.target_pct, settings.tolerance_pct, lacks)
-    if feedback.value is not None:
-        return feedback
-    if meter.has_reading:
-        return feedback._replace(reason="no_mvc")
+    if (value := meter.share_pct()) is not None:
+        return Feedback(value, SHARE, settings.target_pct, settings.tolerance_pct, lacks)
     of_emg = context.estimate.reason if context.estimate else None
-    return feedback._replace(reason="no_force" if meter.channel else of_emg or "gap")
+    reason = "no_mvc" if meter.has_reading else "no_force" if meter.channel else of_emg or "gap"
+    return Feedback(None, SHARE, settings.target_pct, settings.tolerance_pct, lacks, reason=reason)
 
 
 def read_force(context: StepContext) -> Feedback:

@@ -90,8 +90,9 @@ class ForceMeter:
         return None if reading is None else self.to_force(reading)
 
     def share_pct(self) -> float | None:
-        force = self.force()
-        return None if force is None or self.mvc is None or self.zero is None else 100 * force / self.mvc
+        if self.mvc is None or self.zero is None or (force := self.force()) is None:
+            return None
+        return 100 * force / self.mvc
 
     @property
     def least_effort(self) -> float:

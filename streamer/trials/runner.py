@@ -307,6 +307,8 @@ class TrialRunner:
             if message.valid and message.iz_row is not None and self.cue.phase in ("push", "hold", "work"):
                 self._zone_rows[message.grid][round(message.iz_row, 2)] += 1
             context.out += self._fatigue.see(message, context.settings.cv_drop_pct)
+        elif isinstance(message, Quality):
+            context.out += self._electrodes.see(message)
         elif isinstance(message, Map):
             context.maps[message.grid] = message
         elif isinstance(message, Units):
@@ -318,8 +320,6 @@ class TrialRunner:
         elif isinstance(message, Event) and message.event == "stimulus":
             if self.agenda.visit.steps and self.agenda.visit.steps[-1] is self._last_begun:
                 see_stimulus(context, message)
-        elif isinstance(message, Quality):
-            context.out += self._electrodes.see(message)
         elif isinstance(message, Event) and message.event == "contraction_start":
             context.contracting.add(message.grid or "")
             self._fatigue.new_contraction(message.grid)

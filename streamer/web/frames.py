@@ -18,6 +18,7 @@ SETUPS = ("setup", "screen")
 """What the operator's page needs of `setup`, and the participant's."""
 AMPLITUDE_S = 0.25
 TRACE_S = 0.06
+_DOUBTS = {word: doubt._asdict() for word, doubt in DOUBTS.items()}
 
 
 def setup(rig: Rig) -> dict[str, object]:
@@ -30,7 +31,7 @@ def setup(rig: Rig) -> dict[str, object]:
             for grid in rig.grids
         ],
         "excluded": rig.excluded,
-        "doubts": {word: doubt._asdict() for word, doubt in DOUBTS.items()},
+        "doubts": _DOUBTS,
         "force_problems": FORCE_PROBLEMS,
         "protocol": rig.trial_settings.model_dump(mode="json"),
         "visit": rig.visit,

@@ -15,6 +15,7 @@ from devices.simulator import Simulator, SimulatorSettings
 from devices.stream import Block
 from streamer import kernels
 from streamer.analysis.units import stage  # noqa: F401
+from streamer.analysis.velocity import zone
 from streamer.kernels import NUMPY_FORMS, library
 from tests.support.units import tracked
 
@@ -199,3 +200,15 @@ def test_the_library_is_not_loaded_on_a_processor_that_could_not_run_it(monkeypa
     monkeypatch.setattr(kernels.platform, "machine", lambda: "AMD64")
     monkeypatch.setattr(np, "show_config", lambda mode: {"SIMD Extensions": {"baseline": ["X86_V2"]}})
     assert kernels._load() == (None, "this processor has no AVX2")
+
+
+def test_both_forms_place_the_zone_alike_at_holes_and_edges():
+    random = np.random.default_rng(0)
+    shares = np.arange(9) - random.uniform(-1, 9, (2000, 1)) + random.normal(0, 0.3, (2000, 9))
+    shares, correlations = shares.clip(-1, 1) * random.uniform(0.8, 1.6, (2000, 9)), random.random((2000, 9))
+    shares[random.random(shares.shape) < 0.1] = np.nan
+    ours, oracles = np.empty((2, 2000))
+    compiled_form("write_zones")(shares, correlations, ours, zone._LIMITS)
+    NUMPY_FORMS["write_zones"](shares, correlations, oracles, zone._LIMITS)
+    assert 0.2 < np.isnan(oracles).mean() < 0.8
+    assert_alike(ours, oracles)

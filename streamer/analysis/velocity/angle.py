@@ -55,17 +55,11 @@ class FibreAngle:
         self._well_corrected_deg = steepest_angle_deg(1 + WELL_CORRECTED * (n_columns - 1), stencil)
         self._two_columns = n_columns == 2
         self.applied_deg = 0.0
-
-    @property
-    def measured_deg(self) -> float | None:
+        self.measured_deg: float | None = None
         """Null too where it is too steep to correct, because it is then also too steep to measure."""
-        return None if self._too_steep or not self._fit else self._fit.angle_deg
-
-    @property
-    def refusal(self) -> str | None:
-        if self._fit and self._fit.undecided:
-            return "warming_up"
-        return "misaligned" if self._too_steep else None
+        self.refusal: str | None = None
+        if self._fit:
+            self._judge(self._fit)
 
     @property
     def askew(self) -> bool:
@@ -79,18 +73,24 @@ class FibreAngle:
     def use(self, good: Mask) -> None:
         if self._fit:
             self._fit.use(good)
+            self._judge(self._fit)
 
     def update(self, frames: Frames) -> float:
         """Learn from one block's spectra. Returns by how many degrees the pairs must be turned."""
         if not self._fit:
             return 0.0
         self._fit.observe(frames)
+        self._judge(self._fit)
         if self._too_steep:
             return 0.0
         angle_deg = self._fit.angle_deg
         possible_deg = angle_deg and max(-self._steepest_deg, min(angle_deg, self._steepest_deg))
         before_deg, self.applied_deg = self.applied_deg, _correction_deg(possible_deg, self.applied_deg)
         return abs(self.applied_deg - before_deg)
+
+    def _judge(self, fit: "AngleFit") -> None:
+        self.measured_deg = None if self._too_steep else fit.angle_deg
+        self.refusal = "warming_up" if fit.undecided else "misaligned" if self._too_steep else None
 
     @property
     def _too_steep(self) -> bool:

@@ -34,13 +34,13 @@ class StandardError:
 
     def update(self, value: float, variance: float) -> float:
         """The relative standard error of a positive `value`, whose own window suggests `variance`."""
-        variance /= value**2
+        variance /= value * value
         self._count += 1
         self._within += (min(variance, 1.0) - self._within) / min(self._count, self._memory_hops)
         self._recent.append(value)
         if len(self._recent) == self._recent.maxlen:
             bend = (value - 2 * self._recent[self._apart] + self._recent[0]) / value
-            self._seen += (bend**2 / 6 - self._seen) / self._calibration_hops
+            self._seen += (bend * bend / 6 - self._seen) / self._calibration_hops
             self._expected += (self._within - self._expected) / self._calibration_hops
         prior = 0.05 * self._within + 1e-30
         correction = math.sqrt((self._seen + prior) / (self._expected + prior))

@@ -1,5 +1,6 @@
 """The innervation zone: the row from which waves leave in both directions."""
 
+import math
 import statistics
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 from streamer.analysis.signal.spectra import Mask
 from streamer.analysis.velocity.selection import Choice, Peaks
 from streamer.delay.products import Array
+from streamer.kernels import compiled
 
 MIN_CORRELATION = 0.3
 CLEAR, TOO_SLOW = 0.6, 1.5
@@ -15,6 +17,7 @@ CLEAR, TOO_SLOW = 0.6, 1.5
 EDGE_CORRELATION = 0.6
 WIDEST_HOLE = 4
 """Between the last pair on one side and the first on the other, in rows."""
+_LIMITS = np.array([MIN_CORRELATION, CLEAR, TOO_SLOW, EDGE_CORRELATION, WIDEST_HOLE])
 RECENT_BLOCKS = 2
 """The zone slides as the joint moves. Half a second places it as steadily as two, and 0.75 s sooner."""
 
@@ -45,15 +48,23 @@ def follow_zone(usual: Peaks, recent: Peaks, known: Mask, choice: Choice, pair_r
 def locate_zone(peaks: Peaks, known: Mask, choice: Choice, pair_rows: Array) -> Zone:
     """The median of the columns' zones, if at least half of those with travel have one."""
     n_columns, first_row = len(known) // len(pair_rows), pair_rows.item(0)
-    shares = peaks.delay / choice.delay
-    seen = known & (peaks.correlation > MIN_CORRELATION) & (np.abs(shares) <= TOO_SLOW)
-    columns = np.where(seen, shares, np.nan).reshape(n_columns, -1).tolist()
-    correlations = peaks.correlation.reshape(n_columns, -1).tolist()
-    places = [_in_column(column, (r[0], r[-1])) for column, r in zip(columns, correlations, strict=True)]
-    rows = [None if place is None else first_row + place for place in places]
+    shares = np.where(known, peaks.delay / choice.delay, np.nan).reshape(n_columns, -1)
+    correlations, places = peaks.correlation.reshape(n_columns, -1), np.empty(n_columns)
+    write_zones(shares, correlations, places, _LIMITS)
+    rows = [None if math.isnan(place) else first_row + place for place in places.tolist()]
     found = [row for row in rows if row is not None]
     n_travelling = sum(map(any, choice.directions.reshape(n_columns, -1).tolist()))
     return Zone(rows, statistics.median(found) if found and 2 * len(found) >= n_travelling else None)
+
+
+@compiled
+def write_zones(shares: Array, correlations: Array, places: Array, limits: Array) -> None:
+    """Write `_in_column` of each of columns x pairs, or NaN. `limits` take the constants to the C form."""
+    seen = (correlations > MIN_CORRELATION) & (np.abs(shares) <= TOO_SLOW)
+    for column, (own, r) in enumerate(
+        zip(np.where(seen, shares, np.nan).tolist(), correlations, strict=True)
+    ):
+        places[column] = _in_column(own, (r[0], r[-1]))
 
 
 def _in_column(shares: list[float], edge_correlations: tuple[float, float]) -> float | None:
