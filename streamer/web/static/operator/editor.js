@@ -53,6 +53,8 @@ function field({ place, ...described }) {
 
 function show(answer, words) {
   [view, said] = [answer, words];
+  $("unused-draft").hidden = view.in_use;
+  if (!$("editor").open) return;
   const { rows, place, problem, in_use } = view;
   const chosen = rows.findIndex((row) => `${row.place}` === `${place}`);
   drawList($("editor-rows"), rows, listed);
@@ -78,10 +80,13 @@ function show(answer, words) {
   drawList($("editor-timetable"), view.timetable, ({ text, is_late }) => html("li", { class: is_late ? "late" : "" }, text));
   if (changed($("editor-name"), view.name)) $("editor-name").value = view.name;
   setText($("editor-state"), said || (in_use ? "This protocol is in use." : "Not in use yet. Closing keeps your changes."));
-  $("unused-draft").hidden = in_use;
 }
 
-$("open-editor").onclick = async () => (await act("show", {}, "The protocol cannot be edited")) && !$("editor").open && $("editor").showModal();
+$("open-editor").onclick = async () => {
+  if (!(await act("show", {}, "The protocol cannot be edited")) || $("editor").open) return;
+  $("editor").showModal();
+  show(view, said);
+};
 $("editor-undo").onclick = () => act("undo");
 $("editor-up").onclick = () => act("move", { by: -1 });
 $("editor-down").onclick = () => act("move", { by: 1 });
