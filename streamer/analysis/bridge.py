@@ -68,7 +68,7 @@ class Bridge:
         """The bridge of one `grid` leaves gaps, and what the `others` have lost too, to one before it."""
         self._others = list(others)
         self._columns, self._force, self._grid = np.array(columns, np.intp), force, grid
-        self._probes = columns[0], columns[-1]
+        self._probes = columns[:: 1 + len(columns) // 4]
         self._window = round(window_s * rate_hz)
         self.longest = int(MOST_BRIDGED * self._window)
         self._long_blank = round(LONG_BLANK_S * rate_hz)
@@ -78,21 +78,24 @@ class Bridge:
         self._bridged: deque[range] = deque()
         self._run: _Run | None = None
 
-    def feed(self, items: Sequence[Item | Blank]) -> Sequence[Item | Blank]:
+    def feed(self, items: list[Item | Blank]) -> list[Item | Blank]:
         if len(items) == 1 and isinstance(block := items[0], Block) and self._is_whole(block):
             self._signal(block)
             return items
         return [passed for item in items for passed in self._feed_item(item)]
 
     def _is_whole(self, block: Block) -> bool:
-        """The usual case, told cheaply: no loss is going on, and some column has no zero or NaN."""
+        """The usual case, told cheaply: no loss is going on, and a few columns show a signal in every row."""
         if self._run or not len(block.samples):
             return False
-        for column in self._probes:
-            values = block.samples[:, column].tolist()
-            if all(values) and not math.isnan(sum(values)):
-                return True
-        return False
+        values = block.samples[:, self._probes[0]].tolist()
+        if math.isnan(sum(values)):
+            return False
+        return all(values) or all(
+            any(abs(block.samples.item(row, column)) > 0 for column in self._probes)
+            for row, value in enumerate(values)
+            if not value
+        )
 
     def _feed_item(self, item: Item | Blank) -> Iterator[Item | Blank]:
         if isinstance(item, Block):
@@ -239,12 +242,12 @@ class Bridges:
         self.longest = self._bridges[0].longest if self._bridges else 0
         """The most samples that may be filled in."""
 
-    def feed(self, item: Item) -> Sequence[Item | Blank]:
+    def feed(self, item: Item) -> list[Item | Blank]:
         if isinstance(item, Control) and item.action == "restart":
             held = self.flush()
             self._start()
             return [*held, item]
-        items: Sequence[Item | Blank] = (item,)
+        items: list[Item | Blank] = [item]
         for bridge in self._bridges:
             items = bridge.feed(items)
         return items

@@ -24,14 +24,23 @@ class _Series:
         self._rows: deque[str] = deque(maxlen=round(SPAN_S / STEP_S))
         self._step = -1
 
+    def is_due(self, t_s: float) -> bool:
+        return int(t_s / STEP_S) > self._step
+
     def add(self, t_s: float, *values: float | None) -> None:
-        if (step := int(t_s / STEP_S)) > self._step:
-            self._step = step
+        if self.is_due(t_s):
+            self._step = int(t_s / STEP_S)
             cells = ",".join("null" if value is None else f"{value:.5g}" for value in values)
             self._rows.append(f"[{t_s:.3f},{cells}]")
 
     def json(self) -> str:
         return f"[{','.join(self._rows.copy())}]"
+
+
+def _charted(estimate: Estimate) -> tuple[float | None, ...]:
+    if burst := estimate.burst:
+        return burst.cv_m_s, None, burst.mnf_hz
+    return estimate.cv_m_s, estimate.cv_sd_m_s, None if estimate.reason in RESTING else estimate.mnf_hz
 
 
 class _UnitPast:
@@ -67,11 +76,9 @@ class PageHistory:
         """The charts keep a step in view from its start, so that outlasts any number of later events."""
 
     def add(self, message: Message, text: str) -> None:
-        if isinstance(message, Estimate) and (burst := message.burst):
-            self._grids[message.grid].add(message.t_s, burst.cv_m_s, None, burst.mnf_hz)
-        elif isinstance(message, Estimate):
-            mnf_hz = None if message.reason in RESTING else message.mnf_hz
-            self._grids[message.grid].add(message.t_s, message.cv_m_s, message.cv_sd_m_s, mnf_hz)
+        if isinstance(message, Estimate):
+            if (series := self._grids[message.grid]).is_due(message.t_s):
+                series.add(message.t_s, *_charted(message))
         elif isinstance(message, Units):
             known = self._units.get(message.grid, {})
             self._units[message.grid] = {

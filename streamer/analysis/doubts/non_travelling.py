@@ -81,7 +81,7 @@ class CrossSpectrum:
         if not travelling.any():
             return None
         mean_hz = float(travelling @ hz / travelling.sum())
-        low, high = (np.clip((hz - edge * mean_hz) / BIN_HZ + 0.5, 0, 1) for edge in TOP)
+        low, high = ((hz - mean_hz * np.array(TOP)[:, None]) / BIN_HZ + 0.5).clip(0, 1)
         usual, top = _delay_ratio(aligned, radians), aligned * (low - high)
         # The phase of the top means nothing until it stands out from what is left of the noise.
         looks = 1 + LOOKS * (self._n_blocks - 1)

@@ -218,9 +218,8 @@ class Effort:
             return None
         pull = readings - zero
         few = pull[:: 1 + len(pull) // 64]
-        if usable_force(few[np.isfinite(few)]) is None:
-            return None
-        return Course(t_s, pull / median(few[np.isfinite(few)]))
+        few = few[np.isfinite(few)]
+        return None if usable_force(few) is None else Course(t_s, pull / median(few))
 
     def _as_message(self, summary: Summary) -> Fatigue | None:
         if (line := summary.velocity) is None:

@@ -84,7 +84,7 @@ class Spectra:
         self._usable = usable.ravel()[: self._by_channel.shape[1]]
         places = np.arange(good.size).reshape(good.shape)
         rows = np.arange(good.shape[1] - PATCH + 1)[:, None] + np.arange(PATCH)
-        self._patches = places[:, rows][usable[:, rows].all(axis=2)]
+        self._patches = places[:, rows][usable[:, rows].all(axis=2)].T.copy()
         self._measured = bool(self._usable.any())
         self._shares = (self._usable / max(1, self._usable.sum())).astype(np.float32)
 
@@ -138,7 +138,7 @@ class Spectra:
         if not self._measured:
             return 0.0
         powers = self._by_channel.sum(axis=0)
-        patch = float(powers[self._patches].min(axis=1).max(initial=0))
+        patch = max(powers[self._patches].min(axis=0).tolist(), default=0.0)
         power = max(median(powers[self._usable]), patch / LOUDER_PATCH)
         return math.sqrt(power * self._per_bin / len(self._by_channel))
 

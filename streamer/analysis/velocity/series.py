@@ -62,7 +62,7 @@ class Series:
             self._start_anew()
         was_used, self._weights, self.spread = self._weights > 0, np.zeros_like(self._weights), None
         self._pulls[:] = self._distance = 0
-        used = np.flatnonzero(choice.weights)
+        used = choice.weights.nonzero()[0]
         rows = rows[used]
         falling = choice.directions[used] < 0
         rows[falling] = rows[falling][:, self._clap.lags.reversal]
@@ -117,18 +117,18 @@ class Series:
 
     def _learn_offsets(self, used: np.ndarray, delays: Array, weights: Array, stayed: np.ndarray) -> None:
         known = self._counts[used] > 0
-        if not known.any():
+        if not np.count_nonzero(known):
             self._start_anew()
-        anchors = stayed if stayed.any() else known
-        level = weighted_mean(delays, weights)
-        if anchors.any():
-            level = weighted_mean(delays, weights * anchors) / (
-                1 + weighted_mean(self._offsets[used], weights * anchors)
-            )
-        news = delays / level - 1 - self._offsets[used]
+        anchors, offsets = stayed if np.count_nonzero(stayed) else known, self._offsets[used]
+        if np.count_nonzero(anchors):
+            weights = weights * anchors
+            level = weighted_mean(delays, weights) / (1 + weighted_mean(offsets, weights))
+        else:
+            level = weighted_mean(delays, weights)
+        news = delays / level - 1 - offsets
         counts = np.where(stayed | (np.abs(news) < STALE), self._counts[used], 0)
-        self._counts[used] = np.minimum(counts + 1, MEMORY_CHOICES)
-        self._offsets[used] += news / self._counts[used]
+        self._counts[used] = counts = np.minimum(counts + 1, MEMORY_CHOICES)
+        self._offsets[used] = offsets + news / counts
 
     def _start_anew(self) -> None:
         if self._age_s:
