@@ -144,7 +144,7 @@ def test_a_broken_electrode_a_frozen_tab_a_reload_and_a_dead_source(visit, tmp_p
 
         assert seconds_to_alarm([operator, participant], lambda: setattr(source, "plugged", False)) < 2
         expect(operator.get_by_role("alert")).to_contain_text(re.compile("No signal|Waiting for the signal"))
-        expect(operator.locator("#tiles b")).to_have_text(["\N{EN DASH}"] * 4)
+        expect(operator.locator("#tiles b:visible")).to_have_text(["\N{EN DASH}"] * 4)
 
 
 def test_the_pages_say_what_is_missing_and_a_failed_recording_stops_the_trial(visit, tmp_path):
