@@ -14,6 +14,8 @@ COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#0
 SVG_NAMESPACE = "http://www.w3.org/2000/svg"
 
 _LEFT, _RIGHT, _BOTTOM, _LEGEND_ROW = 58, 14, 42, 20
+_Y_LABEL, _DIGIT = 26, 7
+"""Their widths. A long number must not run into the label, which would hide its minus sign."""
 _INK, _RULE = "#44505e", "#e3e7ec"
 
 
@@ -75,9 +77,11 @@ def line_plot(
     colours = [line.colour or COLOURS[n % len(COLOURS)] for n, line in enumerate(lines)]
     legend, top = _legend(lines, colours, width)
     right, bottom = width - _RIGHT, height - _BOTTOM
-    x = _Axis(*(x_range or _extent([line.x for line in lines], 0)), _LEFT, right)
     y = _Axis(*(y_range or _extent([line.y for line in lines], 0.06)), bottom, top)
-    frame = f'x="{_LEFT}" y="{top}" width="{right - _LEFT}" height="{bottom - top}"'
+    y_ticks = y.ticks(38)
+    left = max([_LEFT, *(_Y_LABEL + _DIGIT * len(text) for _, text in y_ticks)])
+    x = _Axis(*(x_range or _extent([line.x for line in lines], 0)), left, right)
+    frame = f'x="{left}" y="{top}" width="{right - left}" height="{bottom - top}"'
     parts = [
         f'<svg xmlns="{SVG_NAMESPACE}" viewBox="0 0 {width} {height}" role="img" '
         f'font-family="Arial, Helvetica, sans-serif" font-size="12" fill="{_INK}">',
@@ -85,21 +89,21 @@ def line_plot(
         f'<rect width="{width}" height="{height}" fill="#fff"/>',
     ]
     for span in shaded:
-        start, end = np.clip(x.place(span), _LEFT, right)
+        start, end = np.clip(x.place(span), left, right)
         parts.append(f'<path d="M{start:.1f} {top}H{end:.1f}V{bottom}H{start:.1f}z" fill="#f1f4f8"/>')
-    for px, text in y.ticks(38):
-        parts.append(f'<path d="M{_LEFT} {px:.1f}H{right}" stroke="{_RULE}"/>')
-        parts.append(f'<text x="{_LEFT - 7}" y="{px + 4:.1f}" text-anchor="end">{text}</text>')
+    for px, text in y_ticks:
+        parts.append(f'<path d="M{left} {px:.1f}H{right}" stroke="{_RULE}"/>')
+        parts.append(f'<text x="{left - 7}" y="{px + 4:.1f}" text-anchor="end">{text}</text>')
     for px, text in [(float(x.place(n)), escape(name)) for n, name in enumerate(x_names)] or x.ticks(64):
         parts.append(f'<path d="M{px:.1f} {bottom}v4" stroke="{_INK}"/>')
         parts.append(f'<text x="{px:.1f}" y="{bottom + 18}" text-anchor="middle">{text}</text>')
     parts += [
-        f'<path d="M{_LEFT} {bottom}H{right}" stroke="{_INK}"/>',
-        f'<text x="{(_LEFT + right) / 2}" y="{height - 5}" text-anchor="middle">{escape(x_label)}</text>',
+        f'<path d="M{left} {bottom}H{right}" stroke="{_INK}"/>',
+        f'<text x="{(left + right) / 2}" y="{height - 5}" text-anchor="middle">{escape(x_label)}</text>',
         f'<text transform="translate(13 {(top + bottom) / 2}) rotate(-90)" text-anchor="middle">'
         f"{escape(y_label)}</text>",
         # A nested viewport clips without an id, which would have to be unique in the page.
-        f'<svg {frame} viewBox="{_LEFT} {top} {right - _LEFT} {bottom - top}">',
+        f'<svg {frame} viewBox="{left} {top} {right - left} {bottom - top}">',
         *(_stroke(_path(line, x, y), line, colour) for line, colour in zip(lines, colours, strict=True)),
         "</svg>",
         *legend,

@@ -76,16 +76,18 @@ function drawForce(pen, rows, right) {
   write(pen, forceUnit ? `Force, ${unit(forceUnit)}` : "Force", LEFT + 4, rows[0] + 7, "left", "green");
 }
 
-function drawEvents(pen, bottom) {
+function drawEvents(pen, right, bottom) {
   const notes = review.file.choices.notes.filter(({ t_s }) => t_s !== null);
   const events = (review.courses?.events ?? []).filter(({ event }) => event !== "notice");
   let free = -Infinity;
   for (const { t_s, text, event } of [...events, ...notes].sort((a, b) => a.t_s - b.t_s)) {
     const [x, ink, label] = [toX(t_s), event === "gap" ? "red" : "purple", text.length > 24 ? `${text.slice(0, 23)}…` : text];
     rule(pen, x, 2, x, bottom, ink, 0.7);
-    if (x < free) continue;
-    write(pen, label, x + 3, 7, "left", ink);
-    free = x + pen.measureText(label).width + 6;
+    const { width } = pen.measureText(label);
+    const start = x + 3 + width > right && x <= right ? x - 3 - width : x + 3;
+    if (start < free) continue;
+    write(pen, label, start, 7, "left", ink);
+    free = Math.max(start + width, x) + 6;
   }
 }
 
@@ -114,7 +116,7 @@ onDraw(() => {
     if (review.courses.force) drawForce(pen, [split + 8, bottom], right);
   } else write(pen, "Analysing…", width / 2, height / 2, "center");
   clipped(pen, [LEFT, 0, right, height], () => {
-    drawEvents(pen, bottom);
+    drawEvents(pen, right, bottom);
     drawSpan(pen, bottom);
     const [from, to] = review.stretch.map(toX);
     pen.fillStyle = to - from < 40 ? "#17212e22" : "#17212e0a";
