@@ -4,21 +4,21 @@ Run `tests/loopback python -m benchmarks.tutorial`. It needs the default ports, 
 """
 
 import io
+import os
 import re
 import shutil
-import subprocess
 import tempfile
 from collections.abc import Iterator
-from contextlib import chdir, contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
+import psutil
 from PIL import Image
 from playwright.sync_api import Page, expect, sync_playwright
 
 from benchmarks.processes import STREAMER, Process, listens, until
 
 PICTURES = Path(__file__).resolve().parents[1] / "docs" / "images" / "tutorial"
-EMULATE = "emulate quattrocento --grid GR08MM1305 --grid GR10MM0808 --turned 2 --follow"
 PATIENCE_MS = 120_000
 COLOURS = 224
 """A palette makes a picture of a page a third as large."""
@@ -38,18 +38,30 @@ def press(page: Page, name: str) -> None:
 
 
 @contextmanager
-def page_of(page: Page, *arguments: str) -> Iterator[None]:
-    """Run a command that serves a page, and go to the address that it prints."""
-    with Process(*STREAMER, *arguments, "--no-browser", log=Path(f"{arguments[0]}.log")) as command:
-        assert command.popen.stdout
-        page.goto(re.findall(r"http://\S+/", command.popen.stdout.readline().decode())[0])
-        yield
+def start_page(folder: Path) -> Iterator[str]:
+    """Its address. The programs that it starts would outlive it, so they are ended here."""
+    with tempfile.TemporaryDirectory() as state:
+        os.environ["STREAMER_STATE"] = state
+        with Process(*STREAMER, "home", folder, "--no-browser", log=Path(state, "home.log")) as home:
+            assert home.popen.stdout
+            try:
+                yield re.findall(r"http://\S+", home.popen.stdout.readline().decode())[0]
+            finally:
+                with suppress(psutil.Error):
+                    for child in psutil.Process(home.popen.pid).children(recursive=True):
+                        child.kill()
+
+
+def new_tab(page: Page, button: str) -> Page:
+    with page.context.expect_page() as opened:
+        press(page, button)
+    opened.value.on("pageerror", print)
+    return opened.value
 
 
 def set_up(page: Page) -> None:
-    page.get_by_label("Amplifier or stream").select_option(label="Quattrocento")
-    page.get_by_label("Address").fill("127.0.0.1")
-    page.get_by_label("Channels", exact=True).select_option("216")
+    expect(page.get_by_label("Address")).to_have_value("127.0.0.1")
+    until(lambda: listens(23456))
     press(page, "Connect")
     expect(page.locator("#signals-title")).to_have_text("MULTIPLE IN1")
     page.wait_for_timeout(3000)
@@ -57,14 +69,13 @@ def set_up(page: Page) -> None:
 
     press(page, "Next")
     press(page, "Find the grids")
-    cards = page.locator("#grid-cards > li")
-    expect(cards.get_by_role("status")).to_contain_text(["Which code", "Velocity"])
+    card = page.locator("#grid-cards > li")
+    expect(card.get_by_role("status")).to_contain_text(["Which code"])
     picture(page, "product")
     press(page, "GR08MM1305")
-    for card, name in zip(cards.all(), ("vastus", "rectus"), strict=True):
-        card.get_by_label("Name").fill(name)
-        card.get_by_label("Name").blur()
-    expect(cards.get_by_role("status")).to_contain_text(["Velocity", "Velocity"])
+    card.get_by_label("Name").fill("vastus")
+    card.get_by_label("Name").blur()
+    expect(card.get_by_role("status")).to_contain_text(["Velocity"])
     picture(page, "grids")
 
     press(page, "Next")
@@ -114,43 +125,59 @@ def begin_new_visit(page: Page) -> None:
     expect(page.locator("#step-baseline")).not_to_contain_text("force is zeroed")
 
 
-def review(page: Page) -> None:
-    (hold,) = Path("recordings").glob("*before_hold40*.xdf")
-    page.get_by_label("File", exact=True).select_option(hold.name)
-    expect(page.locator("#slope")).to_have_text(re.compile(r"0\.0[12]"))
+def review(home: Page) -> None:
+    press(home, "Review a file or a folder")
+    expect(home.locator("#entries")).to_contain_text("hold40")
+    page = new_tab(home, "before_hold40")
+    expect(page.locator("#slope")).to_have_text(re.compile(r"\d"))
     page.locator("#courses").click()
     page.wait_for_timeout(2000)
     picture(page, "review")
+    page.close()
 
 
-def study(page: Page) -> None:
-    subprocess.run([*STREAMER, "study", "recordings", "-o", "study.csv"], check=True)
-    page.goto(Path("study.html").resolve().as_uri())
-    picture(page, "study")
+def study(home: Page) -> None:
+    press(home, "Make a study's table")
+    expect(home.locator("#entries")).to_contain_text("hold40")
+    press(home, "Make the table of this folder")
+    with home.context.expect_page() as opened:
+        home.get_by_role("link", name="Open the study").click()
+    opened.value.wait_for_load_state()
+    picture(opened.value, "study")
+
+
+def rehearse(home: Page) -> None:
+    expect(home.locator("#folder")).to_contain_text("HD-EMG")
+    picture(home, "home")
+    press(home, "Rehearse with an emulated amplifier")
+    page = new_tab(home, "Quattrocento")
+    set_up(page)
+    place(page)
+    run_trial(page, "before")
+    read_report(page)
+    begin_new_visit(page)
+    run_trial(page, "after")
+    page.close()
+    press(home, "Stop")
+    home.locator("#answers").get_by_role("button", name="Stop").click()
+    expect(home.locator("#open-now")).to_be_hidden()
 
 
 def main() -> None:
     PICTURES.mkdir(exist_ok=True)
     expect.set_options(timeout=PATIENCE_MS)
-    folder = Path(tempfile.gettempdir(), "rehearsal")  # its name shows in the pictures
+    folder = Path(tempfile.gettempdir(), "HD-EMG")  # its name shows in the pictures
     folder.mkdir()
     try:
-        with chdir(folder), sync_playwright() as playwright:
+        with start_page(folder) as address, sync_playwright() as playwright:
             browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-            page = browser.new_context(viewport={"width": 1366, "height": 768}).new_page()
-            page.context.set_default_timeout(PATIENCE_MS)
-            page.on("pageerror", print)
-            with Process(*STREAMER, *EMULATE.split(), log=Path("emulate.log")), page_of(page, "setup"):
-                until(lambda: listens(23456))
-                set_up(page)
-                place(page)
-                run_trial(page, "before")
-                read_report(page)
-                begin_new_visit(page)
-                run_trial(page, "after")
-            with page_of(page, "review", "recordings"):
-                review(page)
-            study(page)
+            home = browser.new_context(viewport={"width": 1366, "height": 768}).new_page()
+            home.context.set_default_timeout(PATIENCE_MS)
+            home.on("pageerror", print)
+            home.goto(address)
+            rehearse(home)
+            review(home)
+            study(home)
     finally:
         shutil.rmtree(folder)
 
