@@ -21,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     path: Path = args.config
     tables = read_tables(path)
-    if "steps" in tables:
+    if {"steps", "protocol_version"} & set(tables):
         print(f"{path} is a valid protocol.")
         _print_protocol(Config.model_validate({"trial": read_protocol(path)}))
         return 0

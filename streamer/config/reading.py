@@ -13,6 +13,7 @@ from devices.registry import kinds
 from devices.text import decode
 from streamer.config.explain import Location, explain, key_name
 from streamer.config.model import Config
+from streamer.recording.protocol_files import VERSION
 
 MAX_BYTES = 1_000_000
 MAX_LINE_CHARACTERS = 20_000
@@ -105,6 +106,10 @@ def _with_protocol_file(tables: Mapping[str, Any], path: Path | None) -> Mapping
 def read_protocol(path: Path) -> dict[str, Any]:
     """The `[trial]` table of a file that has nothing else, checked. Its heading may be left out."""
     tables = read_tables(path)
+    if (version := tables.pop("protocol_version", VERSION)) != VERSION:
+        raise InputError(
+            f"{path} is a protocol of version {version!r:.20}, which needs a newer hdemg-streamer"
+        )
     trial = tables["trial"] if set(tables) == {"trial"} else tables
     if not isinstance(trial, dict) or not isinstance(trial.get("steps"), list):
         raise InputError(f"{path} is not a protocol, which has [trial] with its steps and no other table")

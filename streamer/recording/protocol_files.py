@@ -14,7 +14,11 @@ from streamer.recording.visit_files import replace_durably
 
 FOLDER = "protocols"
 """In that of the recordings."""
-_HEADING = "# A protocol of hdemg-streamer. A configuration can give this file's path as its steps.\n\n"
+VERSION = 1
+_HEADING = (
+    "# A protocol of hdemg-streamer. A configuration can give this file's path as its steps.\n"
+    f"protocol_version = {VERSION}\n\n"
+)
 _WINDOWS_DEVICE = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)
 
 

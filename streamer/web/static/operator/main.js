@@ -29,6 +29,7 @@ const TYPES = ["setup", "history", "status", "trial", "estimate", "quality", "ev
 const PICTURES_SHARE = 0.15;
 
 let drawnAt = 0;
+let nextFrame = 0;
 
 function paced(drawPart) {
   let dueAt = 0;
@@ -65,8 +66,11 @@ function draw() {
   drawVisit();
   drawEvents();
   const grid = drawGrids();
-  for (const drawPart of [drawTiles, drawStimulus, drawQuality, drawPlacement, ...PICTURES]) drawPart(grid);
+  for (const drawPart of [drawTiles, drawStimulus, drawQuality, drawPlacement]) drawPart(grid);
   warnUnlessRedrawn($("behind"));
+  // The cue and the numbers reach the screen first.
+  cancelAnimationFrame(nextFrame);
+  nextFrame = requestAnimationFrame(() => setTimeout(() => PICTURES.forEach((drawPart) => drawPart(grid))));
 }
 
 for (const button of document.querySelectorAll("[data-close]")) {

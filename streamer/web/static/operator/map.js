@@ -11,7 +11,7 @@ const LEFT = 20;
 const LARGEST_CELL = 56;
 const MOST_STRETCH = 1.35;
 const LEAST_SCALE_UV = 50;
-const SCALE_DECAY = 0.997;
+const SCALE_DECAY = 0.994;
 const RAMP = [
   [237, 244, 250],
   [158, 202, 225],
@@ -157,8 +157,14 @@ function overlay(estimate, { ied_mm }) {
   setText($("angle"), angle_deg == null ? NONE : `${fixed(angle_deg)}°`);
 }
 
+let drawnFrom = [];
+
 export function drawMap(grid) {
   if (!grid) return;
+  // The amplitudes come four times a second, and the zone and the angle move slowly.
+  const basis = [grid, state.setup, live("signals", grid.name), live("quality", grid.name), live("estimate", grid.name)?.valid];
+  if (basis[2] && basis.every((each, n) => each === drawnFrom[n])) return;
+  drawnFrom = basis;
   const squareness = grid.columns.length / grid.columns[0].length;
   $("electrodes").classList.toggle("stacked", squareness > 0.55);
   $("electrodes").style.setProperty("--map-share", `${0.35 + 1.2 * squareness}fr`);
