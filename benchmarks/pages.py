@@ -48,15 +48,17 @@ JSON.parse = (text) => {
   return value;
 };
 const painted = new MessageChannel();
-let sent = 0;
-painted.port1.onmessage = () => {
-  const alarm = document.querySelector('[role="alert"]:not([hidden])')?.textContent;
+// What a frame shows is read just before it is painted, and its time just after.
+function look() {
+  const said = document.querySelector('[role="alert"]:not([hidden])')?.textContent ?? "";
   const [warning] = document.getElementById("behind")?.getAnimations() ?? [];
-  const warnsIn = alarm ? 0 : warning ? warning.effect.getTiming().delay - warning.currentTime : 1e6;
-  seen.frames.push([Date.now(), sent, Math.max(0, warnsIn)]);
+  const warnsAt = warning ? warning.startTime + warning.effect.getTiming().delay : 1e9;
+  painted.port2.postMessage([seen.sent, /behind|not answering|No signal/.test(said) ? 0 : warnsAt]);
+}
+painted.port1.onmessage = ({ data: [sent, warnsAt] }) => {
+  seen.frames.push([Date.now(), sent, Math.max(0, warnsAt - performance.now())]);
   requestAnimationFrame(look);
 };
-const look = () => { sent = seen.sent; painted.port2.postMessage(0); };
 requestAnimationFrame(look);
 """
 BLANK = """(wish) => {

@@ -37,13 +37,17 @@ export function remember(frame, sentAt) {
   else if (frame.grid) perGrid.set(`${frame.type}/${frame.grid}`, { frame, heardAt: sentAt });
 }
 
-let warning = null;
+let [warning, warnsOf] = [null, 0];
 
 // Call it after drawing. The browser shows the warning by itself, even while this script cannot run.
-export function warnUnlessRedrawn(element) {
+export function warnUnlessRedrawn(element, drawnOutage) {
+  if (warning && !drawnOutage && heardAt - warnsOf < BEHIND_MS / 8) return;
   warning?.cancel();
+  warnsOf = heardAt;
   const delay = BEHIND_MS - (performance.now() - heardAt);
-  warning = outage() ? null : element.animate({ opacity: [0, 1] }, { delay, duration: 1, fill: "both" });
+  warning = drawnOutage ? null : element.animate({ opacity: [0, 1] }, { delay, duration: 1, fill: "both" });
+  // Otherwise the delay would count from the next painting, which is late on a slow computer.
+  if (warning) warning.startTime = document.timeline.currentTime;
 }
 
 // A page that is only behind can still send commands, and above all Stop.

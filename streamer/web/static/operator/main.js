@@ -54,7 +54,8 @@ connect(() => ({ types: TYPES, every_ms: REDRAW_MS, ...(document.hidden ? {} : v
 function draw() {
   drawnAt = Date.now();
   if (document.hidden) return;
-  document.body.classList.toggle("stale", outage() !== null);
+  const trouble = outage();
+  document.body.classList.toggle("stale", trouble !== null);
   drawHealth();
   document.querySelector("main").hidden = !state.setup;
   drawReplay();
@@ -67,7 +68,7 @@ function draw() {
   drawEvents();
   const grid = drawGrids();
   for (const drawPart of [drawTiles, drawStimulus, drawQuality, drawPlacement]) drawPart(grid);
-  warnUnlessRedrawn($("behind"));
+  warnUnlessRedrawn($("behind"), trouble);
   // The cue and the numbers reach the screen first.
   cancelAnimationFrame(nextFrame);
   nextFrame = requestAnimationFrame(() => setTimeout(() => PICTURES.forEach((drawPart) => drawPart(grid))));

@@ -13,6 +13,7 @@ import { SHARES, drawTrack, follow } from "./track.js";
 const CHECK_MS = 125;
 
 let due = false;
+let drawn = null;
 
 // Positive when more force is needed, negative for less, and null without a target.
 function shortfall(trial) {
@@ -54,8 +55,9 @@ function draw() {
   $("outage").hidden = !trouble;
   $("replay").hidden = !state.status?.replay;
   setText($("outage-title"), trouble?.title ?? "");
-  warnUnlessRedrawn($("behind"));
-  if (!trial) return;
+  warnUnlessRedrawn($("behind"), trouble);
+  if (!trial || (trial === drawn?.trial && state.setup === drawn.setup)) return;
+  drawn = { trial, setup: state.setup };
   const { shown = state.setup.protocol, ratings = [] } = state.setup.visit ?? {};
   $("clicks").hidden = shown.feedback !== "unit_rate";
   document.body.classList.toggle("push", trial.phase === "push");

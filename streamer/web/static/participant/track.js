@@ -15,6 +15,7 @@ const BANDS_SHOWN = 5;
 const canvas = $("track");
 const pen = canvas.getContext("2d");
 const [BLUE, WASH, ORANGE, INK, SOFT] = ["blue", "blue-wash", "orange", "ink", "soft"].map(colour);
+const FONT = getComputedStyle(canvas).fontFamily;
 
 let tail = [];
 let strongest = 0;
@@ -33,11 +34,11 @@ function trace(points) {
 
 function line(points, strokeStyle, lineWidth) {
   trace(points);
-  Object.assign(pen, { strokeStyle, lineWidth, lineJoin: "round", lineCap: "round" }).stroke();
+  Object.assign(pen, { strokeStyle, lineWidth, lineJoin: "bevel", lineCap: "round" }).stroke();
 }
 
 function label(text, x, y, fillStyle, size) {
-  const font = `700 ${size}px ${getComputedStyle(canvas).fontFamily}`;
+  const font = `700 ${size}px ${FONT}`;
   Object.assign(pen, { fillStyle, font, textAlign: "right", textBaseline: "bottom" }).fillText(text, x, y);
 }
 
@@ -54,7 +55,9 @@ function corridors(trial) {
   );
   const [next = [], ...later] = ahead.filter((corners) => corners.length);
   behind.at(-1).push(...next);
-  return [...behind, ...later].filter((corners) => corners.length);
+  // Of a level stretch, only the ends are corners.
+  const isCorner = ([, level], n, all) => level !== all[n - 1]?.[1] || level !== all[n + 1]?.[1];
+  return [...behind, ...later].filter((corners) => corners.length).map((corners) => corners.filter(isCorner));
 }
 
 // What is drawn of a message, and the values at the bottom and the top of the screen.
