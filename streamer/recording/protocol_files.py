@@ -15,10 +15,8 @@ from streamer.recording.visit_files import replace_durably
 FOLDER = "protocols"
 """In that of the recordings."""
 VERSION = 1
-_HEADING = (
-    "# A protocol of hdemg-streamer. A configuration can give this file's path as its steps.\n"
-    f"protocol_version = {VERSION}\n\n"
-)
+_HEADING = "# A protocol of hdemg-streamer. A configuration can give this file's path as its steps.\n"
+_HEADING += tomlkit.dumps({"protocol_version": VERSION}) + "\n"
 _WINDOWS_DEVICE = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)
 
 
