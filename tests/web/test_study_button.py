@@ -71,7 +71,7 @@ def test_a_failure_is_said_and_a_stop_ends_the_one_study_that_runs(tmp_path, mon
             study, "start_command", lambda *_, idle: processes.append(psutil.Popen(endless)) or processes[-1]
         )
         assert site.post("study")[1]["state"] == site.post("study")[1]["state"] == "running"
-    assert [process.poll() is None for process in processes] == [False, False]
+    assert [psutil.pid_exists(process.pid) for process in processes] == [False, False]
 
 
 def test_the_command_has_the_lowest_priority(monkeypatch):
